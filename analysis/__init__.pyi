@@ -1,0 +1,1 @@
+from analysis.errors import InputError as InputError

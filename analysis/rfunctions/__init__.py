@@ -1,0 +1,1 @@
+"""Ricker, Maynard Smith–Slatkin and other R-functions: their fit and their ranking."""

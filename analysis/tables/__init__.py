@@ -1,0 +1,1 @@
+"""From a file as its user saved it to the steps that are fitted."""

@@ -1,0 +1,75 @@
+"""The `densdep` command: its list of subcommands, and how it ends."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+COMMANDS = ("simulate", "fit", "forecast", "reproduce", "map", "risk", "sweep", "sweep-plot")
+GROWTH_COMMANDS = ("census", "life-table", "matrix", "season")
+
+
+def _group(summary: str, names: tuple[str, ...], prefix: str = "") -> typer.Typer:
+    group = typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in names:
+        module = f"experiments.commands.{prefix}{name.replace('-', '_')}"
+        if find_spec(module):
+            group.command(name)(import_module(module).command)
+    return group
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("densdep", version("densdep"))
+        raise typer.Exit
+
+
+app = _group("Simulate, fit and rank models of density-dependent population dynamics.", COMMANDS)
+app.add_typer(
+    _group("Estimate a population's growth rate.", GROWTH_COMMANDS, "growth_"), name="growth"
+)
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run the command line. Bad input exits 2, a failing disk 1 and Ctrl-C 130."""
+    try:
+        app(prog_name="densdep")
+    except SystemExit as end:
+        if end.code == 130:
+            print("Stopped.", file=sys.stderr, flush=True)
+            # Partial files are gone by now. A normal exit would wait for running kernels.
+            os._exit(130)
+        raise
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except ValueError as error:
+        import analysis
+        import ibm
+
+        if not isinstance(error, ibm.InputError | analysis.InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

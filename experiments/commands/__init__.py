@@ -1,0 +1,1 @@
+"""One module a command. Each imports the libraries inside `command`, so --help stays quick."""

@@ -1,0 +1,1 @@
+"""What all commands share: options, printed results, notes and progress."""

@@ -1,0 +1,20 @@
+"""Options that several commands have."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+FormatOption = Annotated[Format, typer.Option("--format", help="How results are printed.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace existing results.")]
+Seed = Annotated[
+    int | None, typer.Option(min=0, help="Random seed. Without it, one is drawn and reported.")
+]
+Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use. [default: all cores]")]

@@ -1,0 +1,1 @@
+from ibm.errors import InputError as InputError
