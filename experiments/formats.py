@@ -48,7 +48,7 @@ def _inert(cell: Any) -> Any:
 
 
 def to_text(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) -> str:
-    """Aligned columns, never cut to the terminal's width. `formats` holds format specs by column."""
+    """Aligned columns, never cut to the terminal's width. `formats` has format specs by column."""
     columns = []
     for name, values in frame.items():
         spec = (formats or {}).get(str(name), ".6g")
