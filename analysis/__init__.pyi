@@ -1,1 +1,1 @@
-from analysis.errors import InputError as InputError
+from .errors import InputError as InputError
