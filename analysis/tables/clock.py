@@ -1,0 +1,223 @@
+"""Times as numbers, and back again as their user writes them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.tables import dates, names
+from analysis.tables.numerals import read_number
+from analysis.tables.table import Table, factorize, label
+
+_DAY = timedelta(days=1)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The meaning of a table's times.
+
+    Plain numbers stay as they are, and the season 1985/86 is 1985. Dates become decimal years,
+    or else months or days since `origin`, whichever suits their spacing.
+    """
+
+    unit: str | None = None
+    origin: datetime | None = None
+    written: Mapping[float, str] = field(default_factory=dict, repr=False)
+    date_order: str = "dmy"
+
+    @property
+    def has_dates(self) -> bool:
+        return self.origin is not None
+
+    def show(self, time: float) -> str:
+        """A time as the file has it, or in the same manner if the file does not have it."""
+        if time in self.written:
+            return self.written[time]
+        if self.origin is None:
+            if self.written and float(time).is_integer():
+                example = next(iter(self.written.values()))
+                digits = 4 if example[-4:].isdecimal() else 2
+                return f"{time:.0f}{example[4:-digits]}{f'{time + 1:.0f}'[-digits:]}"
+            return f"{time:.12g}"
+        try:
+            if self.unit == "day":
+                moment = self.origin + timedelta(seconds=round(time * 86400))
+            elif self.unit == "month":
+                moment = dates.from_months(time + dates.to_months(self.origin))
+            else:
+                moment = dates.from_months(12 * time)
+        except (ValueError, OverflowError):
+            return f"{time:.12g}"
+        return _iso(moment)
+
+    def read(self, time: Any) -> float:
+        """The number for a time that is written like those of the file."""
+        text = label(time)
+        if self.origin is not None and (moment := dates.read_date(text, self.date_order)):
+            return self.number(moment)
+        value = dates.season_start(text) or read_number(text, ".")
+        if value is None or (self.origin is not None and self.unit != "year"):
+            example = next(iter(self.written.values()), "1990")
+            raise InputError(f"{text!r} is not a time of this table. Write it like {example}.")
+        return float(value)
+
+    def number(self, moment: datetime) -> float:
+        assert self.origin is not None
+        if self.unit == "day":
+            return (moment - self.origin) / _DAY
+        months = dates.to_months(moment)
+        return months / 12 if self.unit == "year" else months - dates.to_months(self.origin)
+
+
+Times = tuple[NDArray[np.float64], dict[int, str], Clock]
+
+
+def _iso(moment: datetime) -> str:
+    return moment.isoformat(" ").removesuffix(" 00:00:00")
+
+
+def holds_dates(table: Table, column: str) -> bool:
+    """Whether most of a column is dates or season labels."""
+    cells = table.cells(column)
+    if cells.dtype.kind in "iufb":
+        return False
+    sample = [_text(cell) for cell in cells.iloc[:200] if not table.is_missing(cell)]
+    return 0 < len(sample) <= 2 * sum(map(dates.is_calendar_label, sample))
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime):
+        return _iso(cell.replace(tzinfo=None))
+    if isinstance(cell, pd.Period):
+        return _iso(cell.start_time)
+    return cell.isoformat() if isinstance(cell, date) else label(cell)
+
+
+def read_times(
+    table: Table, columns: Sequence[str], series: NDArray[np.int32], date_order: str | None
+) -> Times:
+    """Each row's time, what is wrong with those that cannot be read, and their meaning.
+
+    Several columns are the year, the month and perhaps the day.
+    """
+    if date_order not in (None, *dates.DATE_ORDERS):
+        raise InputError(f"--date-order is dmy, mdy or ymd, not {date_order!r}.")
+    column = columns[0]
+    if len(columns) > 1:
+        cells = _joined(table, columns)
+    elif holds_dates(table, column):
+        cells = table.cells(column)
+    elif table.cells(column).dtype.kind == "m":
+        return np.asarray(table.cells(column) / _DAY, dtype=float), {}, Clock("day")
+    else:
+        values, flaws = table.parse(column)
+        cells = _coded_dates(values, column)
+        if cells is None:
+            flaws = {row: _not_a_time(column, table.cells(column).iloc[row]) for row in flaws}
+            return values, flaws, Clock(_unit_in_name(column))
+    codes, distinct = factorize(cells)
+    texts = ["" if table.is_missing(cell) else _text(cell) for cell in distinct]
+    starts = [dates.season_start(text) for text in texts]
+    as_dates = sum(dates.read_date(text, "dmy") is not None for text in texts)
+    seasons = sum(start is not None for start in starts)
+    if seasons and seasons >= as_dates:
+        numbers, clock = [math.nan if s is None else float(s) for s in starts], Clock("year")
+    else:
+        order = date_order or _find_order(texts, table, codes, column)
+        moments = [dates.read_date(text, order) for text in texts]
+        clock = _choose_unit(moments, codes, series, order)
+        numbers = [math.nan if moment is None else clock.number(moment) for moment in moments]
+    written = {t: text for t, text in zip(numbers, texts, strict=True) if not math.isnan(t)}
+    unread = [i for i, text in enumerate(texts) if text and math.isnan(numbers[i])]
+    flaws = {
+        int(row): _not_a_time(names.listing(columns), texts[codes[row]])
+        for row in np.flatnonzero(np.isin(codes, unread))
+    }
+    clock = Clock(clock.unit, clock.origin, written, clock.date_order)
+    return np.array([*numbers, math.nan])[codes], flaws, clock
+
+
+def _not_a_time(column: str, cell: Any) -> str:
+    return (
+        f"{column} is {names.quote(cell)}, which is not a time like the others. Write all as "
+        "numbers, as dates (1985-08-31) or as seasons (1985/86)."
+    )
+
+
+def _unit_in_name(column: str) -> str | None:
+    key = names.key(column)
+    for unit, spellings in (("year", names.YEAR), ("month", names.MONTH), ("day", names.DAY)):
+        if key in spellings:
+            return unit
+    return key.rstrip("s") if key.rstrip("s") in ("week", "hour", "generation") else None
+
+
+def _joined(table: Table, columns: Sequence[str]) -> pd.Series:
+    def join(year: str, month: str, *day: str) -> str:
+        parts = (year, str(dates.month_number(month) or month), *(day or ["1"]))
+        return "-".join(part.zfill(2) for part in parts) if year else ""
+
+    return pd.Series([join(*row) for row in zip(*map(table.text, columns), strict=True)])
+
+
+def _coded_dates(values: NDArray[np.float64], column: str) -> pd.Series | None:
+    """Dates that were saved as the numbers 19850831 or 198508, or as a spreadsheet's days."""
+    if values[0] < 10_000 or np.isnan(values).all():
+        return None
+    low, high = np.nanmin(values), np.nanmax(values)
+    if names.key(column) in names.DATE and low >= 10_000 and high < 70_000:
+        return pd.Series(_SPREADSHEET_EPOCH + pd.to_timedelta(values, "D"))
+    for form, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+        if 1500 * scale < low and high < 2200 * scale:
+            moments = pd.to_datetime(pd.Series(values).map(label), format=form, errors="coerce")
+            if moments.count() == np.isfinite(values).sum():
+                return moments
+    return None
+
+
+def _find_order(texts: list[str], table: Table, codes: NDArray[np.intp], column: str) -> str:
+    """The order that reads most dates. Two that both do must agree on every interval."""
+    readings = {o: [dates.read_date(text, o) for text in texts] for o in dates.DATE_ORDERS}
+    read = {order: sum(map(bool, moments)) for order, moments in readings.items()}
+    best, *rivals = (order for order in read if read[order] == max(read.values()))
+    # 01/02/03 with slashes or points has its year last, wherever it could have.
+    if not any(re.match(r"\d\d-\d\d-\d\d\b", text) for text in texts):
+        rivals = [order for order in rivals if order != "ymd"]
+    for rival in rivals:
+        pairs = list(zip(readings[best], readings[rival], strict=True))
+        shifts = [dates.to_months(a) - dates.to_months(b) for a, b in pairs if a and b]
+        if np.ptp(shifts or [0]) > 1e-6 or any(bool(a) != bool(b) for a, b in pairs):
+            first = next(i for i, (a, b) in enumerate(pairs) if a != b)
+            raise InputError(
+                f"{table.where(int(np.argmax(codes == first)))}: {column} is "
+                f"{names.quote(texts[first])}, and the order of day and month cannot be told. "
+                f"Give --date-order {best} or --date-order {rival}."
+            )
+    return best
+
+
+def _choose_unit(
+    moments: list[datetime | None], codes: NDArray[np.intp], series: NDArray[np.int32], order: str
+) -> Clock:
+    known = [moment for moment in moments if moment]
+    first = min(known, default=_SPREADSHEET_EPOCH)
+    days = np.array([(m - first) / _DAY if m else math.nan for m in moments] + [math.nan])[codes]
+    rows = np.lexsort((days, series))
+    gaps = np.diff(days[rows])[np.diff(series[rows]) == 0]
+    gaps = gaps[gaps > 0]
+    typical = float(np.median(gaps)) if len(gaps) else 365
+    # Every four weeks is not monthly.
+    same_days = np.mean(gaps == typical) > 0.75 if len(gaps) else False
+    if typical >= 330:
+        return Clock("year", first, date_order=order)
+    if typical < 27 or (same_days and len({moment.day for moment in known}) > 1):
+        return Clock("day", datetime(first.year, first.month, first.day), date_order=order)
+    return Clock("month", datetime(first.year, first.month, 1), date_order=order)

@@ -1,0 +1,116 @@
+"""Dates, months and season labels as people write them."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from typing import Any
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: i for i, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
+_SEASON = re.compile(r"(\d{4}) ?[-/–—_] ?(\d{2}|\d{4})")
+_CLOCK = re.compile(
+    r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$", re.I
+)
+_TRIPLE = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
+_YEAR_MONTH = re.compile(r"(?P<y>\d{4})[-/M](?P<m>\d\d?)|(?P<m2>\d\d?)[-/](?P<y2>\d{4})")
+_QUARTER = re.compile(r"(?P<y>\d{4})[- ]?Q(?P<q>[1-4])|Q(?P<q2>[1-4])[- ](?P<y2>\d{4})", re.I)
+_HEADING = re.compile(r"(?:[^\W\d]+[ ._-]?)?(1[5-9]\d\d|2[01]\d\d)(?:\.0)?")
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.casefold().rstrip("."))
+
+
+def year_in_heading(heading: str) -> int | None:
+    """The year in a heading such as 1990, X1990 or count_1990."""
+    match = _HEADING.fullmatch(heading)
+    return int(match[1]) if match else None
+
+
+def season_start(label: str) -> int | None:
+    """1985 for the season 1985/86."""
+    match = _SEASON.fullmatch(label)
+    if match and str(int(match[1]) + 1).endswith(match[2]):
+        return int(match[1])
+    return None
+
+
+def is_calendar_label(cell: Any) -> bool:
+    if not isinstance(cell, str) or not 5 <= len(cell) <= 40:
+        return False
+    return season_start(cell) is not None or any(read_date(cell, order) for order in DATE_ORDERS)
+
+
+def read_date(text: str, order: str) -> datetime | None:
+    """The date in a cell, or None. `order` settles dates such as 01/02/2024."""
+    offset = timedelta()
+    if clock := _CLOCK.search(text):
+        text, hour = text[: clock.start()], int(clock[1])
+        if clock[4]:
+            hour = hour % 12 + 12 * (clock[4].lower() == "pm")
+        offset = timedelta(hours=hour, minutes=int(clock[2]), seconds=float(clock[3] or 0))
+    parts = _numeric_parts(text, order) or _named_parts(text)
+    if parts is None:
+        return None
+    year, month, day = parts
+    try:
+        return datetime(_full_year(year), int(month), int(day)) + offset
+    except (ValueError, OverflowError):
+        return None
+
+
+def _numeric_parts(text: str, order: str) -> Sequence[str] | None:
+    if match := _TRIPLE.fullmatch(text):
+        a, b, c = match[1], match[3], match[4]
+        if len(a) == 4 or (order == "ymd" and len(c) < 4):
+            return a, b, c
+        return {"dmy": (c, b, a), "mdy": (c, a, b)}.get(order)
+    if match := _YEAR_MONTH.fullmatch(text):
+        return match["y"] or match["y2"], match["m"] or match["m2"], "1"
+    if match := _QUARTER.fullmatch(text):
+        return match["y"] or match["y2"], str(3 * int(match["q"] or match["q2"]) - 2), "1"
+    return None
+
+
+def _named_parts(text: str) -> Sequence[str] | None:
+    tokens = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    digits = [token for token in tokens if token.isdecimal()]
+    months = [month_number(token) for token in tokens if not token.isdecimal()]
+    if len(months) != 1 or months[0] is None or not 1 <= len(digits) <= 2:
+        return None
+    if len(digits) == 1:
+        # "Mar-12" may be a month of 2012 or a day of March.
+        year = digits[0]
+        return (year, str(months[0]), "1") if len(year) == 4 else None
+    day, year = reversed(digits) if len(digits[0]) == 4 else digits
+    return year, str(months[0]), day
+
+
+def _full_year(digits: str) -> int:
+    """A year of two digits is the latest that is not in the future."""
+    if len(digits) == 4:
+        return int(digits)
+    if len(digits) != 2:
+        raise ValueError(digits)
+    now = date.today().year
+    return now - (now - int(digits)) % 100
+
+
+def to_months(moment: datetime) -> float:
+    """Calendar months since the year 0, so that the same date next year is exactly 12 on."""
+    days = (moment - datetime(moment.year, moment.month, 1)) / timedelta(days=1)
+    return 12 * moment.year + moment.month - 1 + days / _length(moment.year, moment.month)
+
+
+def from_months(months: float) -> datetime:
+    year, month = divmod(int(months + 1e-6), 12)
+    days = round((months - 12 * year - month) * _length(year, month + 1))
+    return datetime(year, month + 1, 1) + timedelta(days=days)
+
+
+def _length(year: int, month: int) -> int:
+    """Days in a month. February always has 29, so that leap years shift no date."""
+    return 29 if month == 2 else calendar.monthrange(year, month)[1]

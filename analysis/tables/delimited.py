@@ -1,0 +1,136 @@
+"""From the bytes of a text file to rows of cells."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from analysis.errors import InputError
+from analysis.tables.layout import Grid, is_value
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPELT = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%\s)")
+_DECORATION = re.compile(r"\s*(```|~~~|[-=+|:\s]*[-=]{3}[-=+|:\s]*$)")
+_WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+_SAMPLE = 300
+
+
+def read_delimited(raw: bytes, name: str, encoding: str | None, separator: str | None) -> Grid:
+    text, notes = _decode(raw, name, encoding)
+    if "\0" in text:
+        raise InputError(
+            f"{name} is not a table that can be read. Save it as CSV, a workbook or Parquet, "
+            "or name its encoding with --encoding."
+        )
+    lines = re.split(r"\r\n|\r|\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    if separator is not None:
+        separator = _SPELT.get(separator.lower(), separator)
+        if len(separator) != 1 or separator in '"\r\n':
+            raise InputError(f"--separator is one character, 'tab' or 'space', not {separator!r}.")
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
+        separator, lines[0] = separator or declared[1], ""
+    separator = separator or _find_separator(lines)
+    numbers, rows, comments = _split(lines, separator, name)
+    return Grid(name, numbers, rows, notes, separator, comments)
+
+
+def _decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+    encoding = encoding or next((code for mark, code in _MARKS if raw.startswith(mark)), None)
+    head = raw[:2000]
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8"), []
+    except LookupError:
+        raise InputError(f"--encoding {encoding!r} is unknown. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(
+                f"{name} is not valid {encoding}. It is damaged, or needs another --encoding."
+            ) from None
+    guess = _guess_encoding(raw)
+    note = f"The file is not UTF-8, and was read as {guess}. If names look wrong, give --encoding."
+    return raw.decode(guess, "replace"), [note]
+
+
+def _guess_encoding(raw: bytes) -> str:
+    # A few accents among ASCII are too little for a statistical detector, and are nearly always
+    # Western European.
+    if b"\0" in raw or not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    foreign = [line for line in raw[:1_000_000].splitlines() if not line.isascii()]
+    best = from_bytes(b"\n".join(foreign)).best()
+    return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The separator that splits most lines, and of several the one that yields most values."""
+    ends = lines if len(lines) <= 2 * _SAMPLE else lines[:_SAMPLE] + lines[-_SAMPLE:]
+    sample = [line for line in ends if re.search(r"\d", line) and not _COMMENT.match(line)]
+    values: Counter[str] = Counter()
+    for separator in "\t;|, ":
+        # Spaces also stand between thousands, so they compete only with the comma.
+        if separator == " " and values and values.most_common(1)[0][0] != ",":
+            break
+        rows = [_fields(line, separator) for line in sample if separator in line]
+        if separator == " ":
+            rows = [_fields(line, separator) for line in sample]
+        split = [row for row in rows if len(row) > 1]
+        found = sum(is_value(cell) for row in split for cell in row)
+        if found and len(split) >= 0.3 * len(sample):
+            values[separator] = found
+    return values.most_common(1)[0][0] if values else ","
+
+
+def _split(
+    lines: list[str], separator: str, name: str
+) -> tuple[list[int], list[list[str]], dict[int, list[str]]]:
+    numbers: list[int] = []
+    rows: list[list[str]] = []
+    comments: dict[int, list[str]] = {}
+
+    def records() -> Iterator[str]:
+        """The lines that are not comments. A quoted cell may take several."""
+        for number, line in enumerate(lines, 1):
+            if len(numbers) > len(rows):
+                yield line + "\n"
+            elif mark := _COMMENT.match(line):
+                comments[number] = _fields(line[mark.end() :].lstrip("# "), separator)
+            elif line.strip() and not _DECORATION.match(line):
+                numbers.append(number)
+                yield line + "\n"
+        if len(numbers) > len(rows):
+            raise csv.Error
+
+    if separator == " ":
+        for line in records():
+            rows.append(_fields(line.strip(), separator))
+        return numbers, rows, comments
+    try:
+        for cells in csv.reader(records(), delimiter=separator, skipinitialspace=True):
+            rows.append([cell.strip() for cell in cells])
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {numbers[-1]}: a quotation mark is never closed, or a cell is longer "
+            f"than {csv.field_size_limit():,} characters. Mend that row."
+        ) from None
+    return numbers, rows, comments

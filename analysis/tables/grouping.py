@@ -1,0 +1,68 @@
+"""Number the series of a table, in an order that does not depend on the order of its rows."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.tables.table import Table, factorize, label
+
+Numbered = tuple[NDArray[np.int32], tuple[str, ...]]
+
+
+def number_series(table: Table, columns: Sequence[str], count: str) -> Numbered:
+    """Each row's position among the labels, and the labels. A row of no series has −1.
+
+    A table with no series column is one series, named after its count column.
+    """
+    if not columns:
+        return np.zeros(len(table), dtype=np.int32), (count,)
+    codes, labels = _number_column(table, columns[0], count)
+    for column in columns[1:]:
+        inner, parts = _number_column(table, column, count)
+        named = (codes >= 0) & (inner >= 0)
+        pairs = codes.astype(np.int64) * len(parts) + inner
+        codes = np.full(len(table), -1, dtype=np.int32)
+        codes[named], used = _number_integers(pairs if named.all() else pairs[named])
+        labels = tuple(f"{labels[p // len(parts)]}/{parts[p % len(parts)]}" for p in used)
+    if len(set(labels)) < len(labels):
+        raise InputError(f"{table.name}: names with '/' in them make two series alike. Rename one.")
+    return codes, labels
+
+
+def _number_integers(values: NDArray[np.integer]) -> tuple[NDArray[np.int32], list[int]]:
+    """Works on the runs of equal values, which in a sorted table are few."""
+    if not len(values):
+        return np.zeros(0, dtype=np.int32), []
+    starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+    heads = values[starts]
+    distinct = np.unique(heads)
+    codes = np.searchsorted(distinct, heads).astype(np.int32)
+    return np.repeat(codes, np.diff(starts, append=len(values))), distinct.tolist()
+
+
+def _number_column(table: Table, column: str, count: str) -> Numbered:
+    cells = table.cells(column)
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu":
+        codes, numbers = _number_integers(cells.to_numpy())
+        return codes, tuple(map(str, numbers))
+    raw, distinct = factorize(cells)
+    texts = [label(cell) for cell in distinct]
+    labels = sorted(set(texts) - {""}, key=_natural)
+    position = {text: i for i, text in enumerate(labels)}
+    codes = np.array([position.get(text, -1) for text in [*texts, ""]], dtype=np.int32)[raw]
+    if codes.min() < 0:
+        orphans = np.flatnonzero((codes < 0) & ~np.isnan(table.parse(count)[0]))
+        if len(orphans):
+            raise InputError(
+                f"{table.where(orphans[0])}: {column} is empty. Name the series in every row."
+            )
+    return codes, tuple(labels)
+
+
+def _natural(text: str) -> tuple[list[tuple[int, str]], str]:
+    """Sorts site 2 before site 10."""
+    parts = re.split(r"(\d+)", text.casefold())
+    return [(len(part) * (i % 2), part) for i, part in enumerate(parts)], text

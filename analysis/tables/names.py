@@ -1,0 +1,79 @@
+"""What ecologists call their columns."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+YEAR = _words("year years yr jahr annee an ano anno jaar ar aar rok vuosi год 年 sampleyear")
+MONTH = _words("month months monat mois mes mese maand")
+DAY = _words("day days tag jour dia giorno dag")
+DATE = _words("date datum fecha dato datetime timestamp")
+TIME = (
+    YEAR
+    | MONTH
+    | DAY
+    | DATE
+    | _words("time t week weeks hour hours step timestep generation zeit temps tiempo")
+)
+# The weak names count only where no column has a strong one.
+WEAK_TIME = _words("x season winter census period gen doy occasion survey")
+COUNT = _words(
+    "n nt nhat count counts abundance pop population popsize populationsize density number numbers "
+    "individuals anzahl bestand effectif effectifs nombre abondance abundancia conteo aantal antal"
+)
+WEAK_COUNT = _words("y total size estimate value biomass")
+SERIES = _words("series seriesid site siteid species population pop location colony herd island")
+WEAK_SERIES = _words(
+    "set run rep replicate plot id mainid group cell trial treatment region area station transect "
+    "lake pond patch locality taxon name jar cage tank culture strain unit"
+)
+# These split the rows of one population, or of one time, and so do not name a series.
+NOT_SERIES = (
+    TIME
+    | WEAK_TIME
+    | _words(
+        "stage age class ageclass sex observer method source note notes comment comments remarks "
+        "quarter visit variable measure flag quality status"
+    )
+)
+DEMOGRAPHY = _words("age stage class lx mx nx px to from tofrom fromto eggs juveniles adults")
+KNOWN = TIME | COUNT | SERIES | DEMOGRAPHY | WEAK_TIME | WEAK_COUNT | WEAK_SERIES
+
+
+def fold(name: str) -> str:
+    """A name without its case, and with one spelling of its spaces and accents."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, without accents or a unit in brackets."""
+    bare = re.sub(r"(?<=\S)\s*[(\[].*[)\]]\s*$", "", name).casefold()
+    letters = (c for c in unicodedata.normalize("NFKD", bare) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", "".join(letters))
+
+
+def key(name: str) -> str:
+    """The spelling under which a name stands in the lists above."""
+    return "".join(words(name))
+
+
+def named(columns: Iterable[str], vocabulary: Collection[str]) -> list[str]:
+    return [column for column in columns if key(column) in vocabulary]
+
+
+def listing(items: Iterable[object], most: int = 30) -> str:
+    """Items for a message, cut short where there are many."""
+    shown = [str(item) for item in items]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def quote(cell: object) -> str:
+    """A cell for a message."""
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

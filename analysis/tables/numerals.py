@@ -1,0 +1,78 @@
+"""Numbers as people write them: decimal commas, thousands marks and spellings of missing."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "\\n"}
+    | {"missing", "no data", "nd", "n.d.", "n/d", "-", "--", "---", "–", "—", ".", "..", "?", "*"}
+)
+
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
+_EXPONENT = r"([eE][-+]?\d+)?"
+# Besides groups of three, the Indian 12,34,567.
+_GRAMMAR = {
+    ".": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}(,\d\d)*(,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}"),
+    ",": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d+)?|,\d+){_EXPONENT}"),
+}
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in MISSING
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip()
+    if not text.isascii():
+        # Folding a footnote mark such as ¹ would turn it into one more digit.
+        if any(unicodedata.category(c) == "No" for c in text):
+            return text
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    if _SPACED.fullmatch(text):
+        text = re.sub("[ '’]", "", text)
+    return text
+
+
+def read_number(cell: str, decimal: str) -> float | None:
+    """The finite number in a cell that has this decimal mark, or None."""
+    text = _tidy(cell)
+    if not _GRAMMAR[decimal].fullmatch(text):
+        return None
+    value = float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def is_number(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float)
+    return read_number(cell, ".") is not None or read_number(cell, ",") is not None
+
+
+def proven_marks(cells: Iterable[Any]) -> dict[str, int]:
+    """How many cells can be read only with a decimal point, and only with a decimal comma."""
+    votes: dict[str, int] = {}
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            text = _tidy(cell)
+            fits = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
+            if len(fits) == 1:
+                votes[fits[0]] = votes.get(fits[0], 0) + 1
+    return votes
+
+
+def two_readings(cell: Any) -> bool:
+    """Whether a cell, like 1.234 or 1,234, is another number under the other decimal mark."""
+    if not isinstance(cell, str) or not ("." in cell or "," in cell):
+        return False
+    point, comma = read_number(cell, "."), read_number(cell, ",")
+    return point is not None and comma is not None and point != comma
+
+
+def looks_like_thousands(cells: Sequence[Any]) -> bool:
+    """Whether cells such as 1.801 stand beside whole numbers such as 948, and none reach 1000."""
+    whole = [int(cell) for cell in cells if isinstance(cell, str) and cell.isdecimal()]
+    marked = [read_number(cell.replace(",", "."), ".") or 0 for cell in cells if two_readings(cell)]
+    return bool(whole) and 10 * min(marked) < max(whole) < 1000 and max(whole) >= 100

@@ -1,0 +1,243 @@
+"""Choose the columns that hold the time, the count and the series."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analysis.errors import InputError
+from analysis.tables import names, wide
+from analysis.tables.clock import holds_dates
+from analysis.tables.table import Table
+
+Columns = str | int | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Roles:
+    """A table with one row a count, and what its columns are. `layout` says how it was turned."""
+
+    table: Table
+    time: list[str]
+    count: str
+    series: list[str]
+    next_count: str | None = None
+    layout: str = ""
+
+
+def find_roles(
+    table: Table,
+    count: Columns,
+    time: Columns,
+    series: Columns,
+    is_wide: bool,
+    taken: Collection[str],
+) -> Roles:
+    """`taken` are the columns of the covariates, which cannot be the count."""
+    if time is None and (times := wide.time_headings(table)):
+        return _with_times_as_columns(table, times, count, _columns(table, series))
+    counts, when, groups = _columns(table, count), _columns(table, time), _columns(table, series)
+    chosen = [*counts, *when, *groups]
+    if len(set(chosen)) < len(chosen):
+        raise InputError("--count, --time and --series must name different columns.")
+    if len(when) > 3:
+        raise InputError("--time is one column, or the year, the month and perhaps the day.")
+    if simulated := _simulated(table, counts, when, groups):
+        return simulated
+    free = [column for column in table.columns if column not in chosen]
+    when = when or _find_time(table, free)
+    free = [column for column in free if column not in when and column not in taken]
+    if not counts and is_wide:
+        counts = [c for c in _measured(table, free) if names.key(c) not in ("total", "sum")]
+        counts = [c for c in counts if names.key(c) not in names.TIME]
+    counts = counts or [c for c in wide.site_headings(table) if c in free]
+    counts = counts or [_find_count(table, free)]
+    if series is None:
+        groups = _find_series(table, [c for c in free if c not in counts], when)
+    if len(counts) == 1:
+        return Roles(table, when, counts[0], groups)
+    table, heading, stacked = wide.stack(table, {c: c for c in counts}, "series")
+    layout = f"Each of these columns is a series of counts: {names.listing(counts, 12)}."
+    return Roles(table, when, stacked, [*groups, heading], layout=layout)
+
+
+def _columns(table: Table, wanted: Columns) -> list[str]:
+    """One column, or several as a list or with commas between them."""
+    if wanted is None:
+        return []
+    if isinstance(wanted, str | int):
+        whole = str(wanted)
+        wanted = [whole] if table.find(whole) else [p.strip() for p in whole.split(",") if p]
+    return [table.column(name) for name in wanted]
+
+
+def _simulated(table: Table, count: list[str], time: list[str], series: list[str]) -> Roles | None:
+    if not {"run", "step", "n", "n_next"} <= set(table.columns):
+        return None
+    runs = series or [column for column in ("cell", "run") if column in table.columns]
+    if len(count) > 1:
+        return None
+    ends = "n_next" if count in ([], ["n"]) and time in ([], ["step"]) else None
+    return Roles(table, time or ["step"], (count or ["n"])[0], runs, ends)
+
+
+def _with_times_as_columns(
+    table: Table, times: dict[str, str], count: Columns, series: list[str]
+) -> Roles:
+    labels = wide.label_columns(table, times, series)
+    layout = f"The columns are times, {next(iter(times))} to {next(reversed(times))}."
+    if count is not None and not labels:
+        raise InputError(f"{table.name} has times as columns and no names of rows. Omit --count.")
+    if labels and (count is not None or (not series and _rows_are_variables(table, labels[0]))):
+        table, time = wide.transpose(table, times, labels[0])
+        rows = [column for column in table.columns if column != time]
+        roles = find_roles(table, count or _find_count(table, rows), [time], [], False, ())
+        return Roles(roles.table, [time], roles.count, roles.series, layout=layout)
+    if not labels and len(table) > 1:
+        table, column = wide.with_row_labels(table)
+        labels = [column]
+    table, time, stacked = wide.stack(table, times, "time")
+    return Roles(table, [time], stacked, labels, layout=f"{layout} Each row is a series of counts.")
+
+
+def _rows_are_variables(table: Table, labels: str) -> bool:
+    return any(names.key(text) in names.COUNT for text in table.text(labels))
+
+
+def _undecided(table: Table, role: str, candidates: Sequence[str], more: str = "") -> InputError:
+    which = f"could be any of {names.listing(candidates)}" if candidates else "was not found"
+    return InputError(
+        f"{table.name}: the {role} column {which}. Name it with --{role}{more}. "
+        f"The columns are: {names.listing(table.columns)}."
+    )
+
+
+def _find_time(table: Table, free: list[str]) -> list[str]:
+    usable = [c for c in free if table.is_numeric(c) or holds_dates(table, c)]
+    year, month, day = (names.named(free, kind) for kind in (names.YEAR, names.MONTH, names.DAY))
+    dated = [column for column in usable if holds_dates(table, column)]
+    if len(year) == len(month) == 1 and len(day) <= 1 and not dated:
+        parts = [*year, *month, *day]
+        return parts if _distinct(table, parts) > _distinct(table, year) else year
+    found = [c for c in usable if names.key(c) in names.TIME]
+    if len(found) == 2 and len(year) == 1 and year[0] in found:
+        # A year beside a finer time is the time, unless the finer one tells more rows apart.
+        groups = names.named(free, names.SERIES | names.WEAK_SERIES)
+        if _distinct(table, [*groups, *year]) == _distinct(table, [*groups, *found]):
+            return year
+        if dated and dated != year:
+            found = dated
+    found = (
+        found
+        or dated
+        or [
+            c
+            for c in usable
+            if set(names.words(c)) & (names.YEAR - {"an", "ar"}) and _years(table, c)
+        ]
+        or names.named(usable, names.WEAK_TIME)
+    )
+    unknown = [c for c in usable if names.key(c) not in names.COUNT]
+    found = found or [c for c in unknown if _years(table, c)]
+    if not found and not table.has_header and len(usable) > 1:
+        found = [c for c in usable if _evenly_spaced(table, c)]
+    found = found or names.named(free, names.TIME)
+    if len(found) != 1:
+        more = "" if found else ", or add one: rows are never paired by their order"
+        raise _undecided(table, "time", found, more)
+    return found
+
+
+def _gaps(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
+    values = table.parse(column)[0]
+    values = np.unique(values[np.isfinite(values)])
+    return values, np.diff(values)
+
+
+def _years(table: Table, column: str) -> bool:
+    values, gaps = _gaps(table, column)
+    return (
+        len(values) > 2 and values[0] >= 1500 and values[-1] <= 2200 and np.median(gaps) in (1, 2)
+    )
+
+
+def _evenly_spaced(table: Table, column: str) -> bool:
+    values, gaps = _gaps(table, column)
+    return len(values) == len(table) > 2 and np.isclose(gaps, gaps.min()).mean() >= 0.8
+
+
+def _measured(table: Table, free: list[str]) -> list[str]:
+    """The number columns, without the row numbers that R and pandas put first."""
+
+    def numbers_rows(column: str) -> bool:
+        nameless = column in table.unnamed or column in ("X", "Unnamed: 0", "index")
+        return nameless and table.has_header and column == table.columns[0]
+
+    return [column for column in free if table.is_numeric(column) and not numbers_rows(column)]
+
+
+def _find_count(table: Table, free: list[str]) -> str:
+    measured = _measured(table, free)
+    # `population` may hold names; any other count column with text in it is a flaw to report.
+    found = [
+        c
+        for c in names.named(free, names.COUNT)
+        if c in measured or names.key(c) not in names.SERIES
+    ]
+    other = names.TIME | names.WEAK_SERIES | (names.SERIES - names.COUNT)
+    measured = [column for column in measured if names.key(column) not in other]
+    telling = {"count", "counts", "abundance"}
+    found = (
+        found
+        or [column for column in measured if telling & set(names.words(column))]
+        or names.named(measured, {"y"})
+        or measured
+    )
+    if len(found) != 1:
+        more = ", or give --wide if each is a series" if found else ""
+        raise _undecided(table, "count", found, more)
+    return found[0]
+
+
+def _distinct(table: Table, columns: Sequence[str]) -> int:
+    key = np.zeros(len(table), dtype=np.int64)
+    count = 1
+    for column in columns:
+        codes, values = pd.factorize(table.cells(column), use_na_sentinel=False)
+        key, combined = pd.factorize(key * len(values) + codes)
+        count = len(combined)
+    return count
+
+
+def _find_series(table: Table, free: list[str], time: list[str]) -> list[str]:
+    def groups_rows(column: str) -> bool:
+        return 1 < _distinct(table, [column]) <= len(table) / 2
+
+    strong = [c for c in names.named(free, names.SERIES) if groups_rows(c)]
+    times = _distinct(table, time)
+    if times == len(table):
+        return strong[:1]
+    known = strong + [c for c in names.named(free, names.WEAK_SERIES) if groups_rows(c)]
+    # Keep each column that tells more rows of one time apart.
+    found: list[str] = []
+    separated = times
+    for column in known:
+        if (now := _distinct(table, [*time, *found, column])) > separated or (
+            not found and column in strong
+        ):
+            found.append(column)
+            separated = now
+    if found:
+        return found
+    labels = [
+        column
+        for column in free
+        if names.key(column) not in names.NOT_SERIES
+        and not table.is_numeric(column)
+        and groups_rows(column)
+        and _distinct(table, [*time, column]) == len(table) >= 1.5 * times
+    ]
+    if len(labels) > 1:
+        raise _undecided(table, "series", labels)
+    return labels

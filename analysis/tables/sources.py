@@ -1,0 +1,153 @@
+"""Open any kind of source as a Table."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analysis.errors import InputError
+from analysis.tables.delimited import read_delimited
+from analysis.tables.layout import find_layout
+from analysis.tables.names import fold
+from analysis.tables.table import Table, label
+from analysis.tables.workbook import read_workbook
+
+Source = str | os.PathLike[str] | pd.DataFrame | Table
+
+MAX_BYTES = 200_000_000
+_DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ",", None: None}
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_table(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    missing: str | Sequence[str] = (),
+) -> Table:
+    """Read delimited text, a workbook, a Parquet file or folder, or a DataFrame.
+
+    The kind of file is told from its content. Each option is found from the file when omitted.
+
+    Args:
+        sheet: A workbook's sheet, by name or by number from 1.
+        encoding: A text file's encoding, such as "cp1252".
+        separator: One character, "tab" or "space".
+        decimal: "point" or "comma". The other mark then separates thousands.
+        header: Whether the table has a row of column names.
+        missing: Further spellings of a missing value, such as "-999".
+    """
+    if isinstance(source, Table):
+        return source
+    if decimal not in _DECIMALS:
+        raise InputError(f"--decimal is 'point' or 'comma', not {decimal!r}.")
+    if isinstance(source, pd.Series):
+        source = source.to_frame("count" if source.name is None else source.name)
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source)
+    elif isinstance(source, str | os.PathLike):
+        table = _from_file(Path(source), sheet, encoding, separator, header)
+    else:
+        raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
+    if not len(table) or not table.columns:
+        raise InputError(f"{table.name} has no rows.")
+    codes = [missing] if isinstance(missing, str | int | float) else missing
+    declared = frozenset(fold(str(code)) for code in codes)
+    return replace(table, _decimal=_DECIMALS[decimal], _missing=declared)
+
+
+def _from_file(
+    path: Path,
+    sheet: str | int | None,
+    encoding: str | None,
+    separator: str | None,
+    header: bool | None,
+) -> Table:
+    name = str(path)
+    raw = None if path.is_dir() else _read_bytes(path)
+    is_workbook = raw is not None and raw.startswith(_WORKBOOK_MARKS)
+    if sheet is not None and not is_workbook:
+        raise InputError(f"{name} is not a workbook, so it has no sheets. Leave out --sheet.")
+    if raw is None:
+        from analysis.tables.parquet import ParquetColumns
+
+        stored = ParquetColumns(path)
+        return Table(name, stored, stored.length, lambda position: f"row {position + 1}")
+    if is_workbook:
+        grid = read_workbook(raw, name, sheet)
+    else:
+        grid = read_delimited(raw, name, encoding, separator)
+    layout = find_layout(grid, header)
+    columns, unnamed = unique_names(layout.headings)
+    cells = {c: pd.Series(v, dtype=object) for c, v in zip(columns, layout.columns, strict=True)}
+    rows = np.array(layout.numbers)
+    return Table(
+        name,
+        cells,
+        len(rows),
+        lambda position: f"row {rows[position]}",
+        tuple(layout.notes),
+        unnamed,
+        _separator=grid.separator,
+    )
+
+
+def _read_bytes(path: Path) -> bytes | None:
+    """The file's content, or None for Parquet, which is not read whole."""
+    try:
+        with path.open("rb") as file:
+            mark = file.read(4)
+            if mark == b"PAR1" or (path.suffix.lower() == ".parquet" and len(mark) < 4):
+                return None
+            too_long = path.stat().st_size > MAX_BYTES
+            raw = b"" if too_long else mark + file.read(MAX_BYTES)
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if too_long or len(raw) > MAX_BYTES:
+        raise InputError(
+            f"{path} is larger than {MAX_BYTES // 10**6} MB, the limit for text and workbooks. "
+            "Save it as Parquet."
+        )
+    return raw
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    index = frame.index
+    headings = [" ".join(map(label, c)) if isinstance(c, tuple) else label(c) for c in frame]
+    cells = [column for _, column in frame.items()]
+    if isinstance(frame.columns, pd.RangeIndex) and frame.columns.start == 0:
+        headings = [""] * len(headings)
+    # An index that has a name, or holds labels or dates, is data.
+    for level in reversed(range(index.nlevels)):
+        values, heading = index.get_level_values(level), label(index.names[level])
+        if (heading and heading not in headings) or (not heading and values.dtype.kind != "i"):
+            headings.insert(0, heading)
+            cells.insert(0, pd.Series(values))
+    columns, unnamed = unique_names(headings)
+    return Table(
+        "The DataFrame",
+        dict(zip(columns, cells, strict=True)),
+        len(frame),
+        lambda position: f"row {index[position]}",
+        unnamed=unnamed,
+    )
+
+
+def unique_names(headings: Iterable[str]) -> tuple[list[str], frozenset[str]]:
+    """A distinct name for each column, and those of the names that are made up."""
+    columns: dict[str, bool] = {}
+    for number, heading in enumerate(headings, 1):
+        name = heading or f"column {number}"
+        while name in columns:
+            name += f" (column {number})"
+        columns[name] = not heading
+    return list(columns), frozenset(name for name, made_up in columns.items() if made_up)

@@ -1,0 +1,99 @@
+"""The time step of each series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.tables.clock import Clock
+from analysis.tables.names import listing
+
+# Field work does not fall on the same date each time.
+DATE_LEEWAY = 0.15
+_EXACT = 1e-6
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """`leeway` is the share of a step by which an interval may differ from it."""
+
+    step: float
+    by_series: NDArray[np.float64]
+    leeway: float
+    notes: tuple[str, ...]
+
+
+def find_spacing(
+    series: NDArray[np.int32],
+    time: NDArray[np.float64],
+    labels: tuple[str, ...],
+    clock: Clock,
+    step: float | None,
+    each: bool,
+) -> Spacing:
+    """Pooled series share one step. With `each`, every series has its own."""
+    if step is not None and not 0 < step < np.inf:
+        raise InputError(f"--step must be a positive number, not {step}.")
+    within = series[1:] == series[:-1]
+    gaps, owners = np.diff(time)[within], series[1:][within]
+    leeway = DATE_LEEWAY if clock.has_dates else _rounding(time, gaps)
+    steps = np.full(len(labels), np.nan)
+    if step is None and len(gaps):
+        step = _usual(gaps, leeway, clock)
+        odd = np.unique(owners[np.abs(gaps - step) > leeway * step])
+        bounds = np.searchsorted(owners, [odd, odd + 1]).T
+        steps[:] = step
+        steps[odd] = [_usual(gaps[a:b], leeway, clock) for a, b in bounds]
+        if len(odd):
+            values, which = np.unique(steps, return_inverse=True)
+            step = float(values[np.bincount(which[owners]).argmax()])
+    step = float(step or 1)
+    differs = np.abs(steps - step) > leeway * step
+    unit = f" {clock.unit}{'s' * (step != 1)}" if clock.unit else ""
+    notes = [f"Step: {step:.6g}{unit}."]
+    if np.any((np.abs(gaps - step) > _EXACT * step) & (np.abs(gaps - step) <= leeway * step)):
+        notes[0] += f" Intervals within {leeway:.0%} of that count as one step."
+    if differs.any():
+        others = listing((f"{labels[i]} ({steps[i]:.6g})" for i in np.flatnonzero(differs)), 6)
+        notes.append(
+            f"These series have a step of their own, and their rates are per that step: {others}."
+            if each
+            else f"These series are spaced otherwise: {others}. Only their counts {step:.6g} apart "
+            "are paired; --each gives every series its own step."
+        )
+    return Spacing(step, np.where(differs & each, steps, step), leeway, tuple(notes))
+
+
+def _rounding(time: NDArray[np.float64], gaps: NDArray[np.float64]) -> float:
+    """Leeway for times that were rounded, as months are in 1990.08, 1990.17, 1990.25."""
+    sample = time[:10_000]
+    for digits in range(7):
+        if np.allclose(sample, np.round(sample, digits), rtol=0, atol=1e-9):
+            if digits == 0 or not len(gaps):
+                break
+            share = 10.0**-digits / float(np.median(gaps))
+            return max(1.05 * share, _EXACT) if share < 0.13 else _EXACT
+    return _EXACT
+
+
+def _usual(gaps: NDArray[np.float64], leeway: float, clock: Clock) -> float:
+    """The interval that most counts have, or the shortest if the longer ones are its multiples.
+
+    Where neither holds, the commonest.
+    """
+    values, times = np.unique(gaps, return_counts=True)
+    total = np.concatenate([[0], np.cumsum(times)])
+    low = np.searchsorted(values, values * (1 - leeway))
+    high = np.searchsorted(values, values * (1 + leeway), side="right")
+    near = total[high] - total[low]
+    best = int(np.lexsort((-times, -near))[0])
+    multiples = values / values[0]
+    regular = np.all(np.abs(multiples - np.round(multiples)) <= leeway * multiples)
+    if near[best] < 0.75 * len(gaps) and regular and (near[0] > 1 or not clock.has_dates):
+        best = 0
+    close = slice(low[best], high[best])
+    step = float(np.average(values[close], weights=times[close]))
+    if round(step) and abs(step - round(step)) <= leeway * step / 2:
+        return float(round(step))
+    return float(f"{step:.10g}")

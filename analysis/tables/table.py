@@ -1,0 +1,212 @@
+"""A table whose columns are looked up in any case and turned into numbers on request."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.tables import numerals
+from analysis.tables.names import fold, listing, quote
+
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of cells as they were saved. `read_table` makes one.
+
+    Attributes:
+        name: The file's name, for messages.
+        notes: What the reader chose or skipped.
+        unnamed: The columns that had no heading, and are called "column 1" and so on.
+    """
+
+    name: str
+    _cells: Mapping[str, pd.Series] = field(repr=False)
+    _length: int
+    _place: Callable[[int], str] = field(repr=False)
+    notes: tuple[str, ...] = ()
+    unnamed: frozenset[str] = frozenset()
+    _decimal: str | None = None
+    _separator: str | None = None
+    _missing: frozenset[str] = frozenset()
+
+    def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._cells)
+
+    @property
+    def has_header(self) -> bool:
+        return len(self.unnamed) < len(self.columns)
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, in any case, or None."""
+        if name in self.columns:
+            return name
+        matches = [column for column in self.columns if fold(column) == fold(name)]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.name}: {name!r} may mean {listing(matches)}. Spell it exactly."
+            )
+        return matches[0] if matches else None
+
+    def column(self, name: str | int) -> str:
+        """The column of this name, or else of this number counted from 1."""
+        name = str(name)
+        found = self.find(name)
+        if found is not None:
+            return found
+        if name.isdecimal() and 1 <= int(name) <= len(self.columns):
+            return self.columns[int(name) - 1]
+        folded = {fold(column): column for column in self.columns}
+        close = get_close_matches(fold(name), folded, 1)
+        hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
+        raise InputError(
+            f"{self.name} has no column {name!r}.{hint} Its columns are: {listing(self.columns)}."
+        )
+
+    def place(self, position: int) -> str:
+        """The row at this position, as its user would look for it: "row 7"."""
+        return self._place(int(position))
+
+    def where(self, position: int) -> str:
+        return f"{self.name}, {self.place(position)}"
+
+    def cells(self, name: str) -> pd.Series:
+        return self._cells[self.column(name)]
+
+    def text(self, name: str) -> list[str]:
+        """A column as labels. An empty cell is an empty string."""
+        return [label(cell) for cell in self.cells(name)]
+
+    def is_missing(self, cell: Any) -> bool:
+        if isinstance(cell, str):
+            return numerals.is_missing(cell) or fold(cell) in self._missing
+        return bool(np.ndim(cell) == 0 and pd.isna(cell))
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether at least half of a column's values are numbers, so that text in it is a flaw."""
+        cells = self.cells(name)
+        if cells.dtype.kind in "iuf":
+            return bool(cells.notna().any())
+        sample = cells.iloc[:: 1 + len(cells) // _SAMPLE]
+        filled = [cell for cell in sample if not self.is_missing(cell)]
+        return 0 < len(filled) <= 2 * sum(map(numerals.is_number, filled))
+
+    def numbers(self, name: str, *, complete: bool = False) -> NDArray[np.float64]:
+        """A column as finite numbers, NaN where one is missing. `complete` refuses those too."""
+        values, flaws = self.parse(name)
+        if flaws:
+            position = min(flaws)
+            more = f" The column has {len(flaws) - 1} more like it." if len(flaws) > 1 else ""
+            raise InputError(f"{self.where(position)}: {flaws[position]}{more}")
+        if complete and np.isnan(values).any():
+            raise InputError(
+                f"{self.where(int(np.isnan(values).argmax()))}: {self.column(name)} has no value. "
+                "Fill it in, with 0 if that is what is meant."
+            )
+        return values
+
+    def parse(self, name: str) -> tuple[NDArray[np.float64], dict[int, str]]:
+        """A column as numbers, and by position what is wrong with each cell that is not one."""
+        name = self.column(name)
+        cells = self._cells[name]
+        if cells.dtype.kind in "iufb":
+            values = np.asarray(cells, dtype=np.float64) if _is_plain(cells) else _floats(cells)
+            flawed = np.isinf(values)
+        else:
+            codes, distinct = factorize(cells)
+            mark = self._decimal or self._decimal_mark(name, distinct, codes)
+            read = np.array([self._number(cell, mark) for cell in distinct] + [math.nan])
+            values = read[codes]
+            flawed = np.isinf(values)
+        flaws = {
+            int(
+                position
+            ): f"{name} is {quote(cells.iloc[position])}, which is not a finite number. "
+            "Correct it, leave the cell empty, or declare it with --missing."
+            for position in np.flatnonzero(flawed)
+        }
+        if self._missing:
+            declared = [numerals.read_number(code, ".") for code in self._missing]
+            flawed |= np.isin(values, [code for code in declared if code is not None])
+        return (np.where(flawed, np.nan, values) if flawed.any() else values), flaws
+
+    def to_frame(self) -> pd.DataFrame:
+        """The whole table, with its number columns as numbers."""
+        return pd.DataFrame(
+            {c: self.numbers(c) if self.is_numeric(c) else self.text(c) for c in self.columns}
+        )
+
+    def _number(self, cell: Any, mark: str) -> float:
+        """NaN for a missing cell, and infinity for one that is not a number."""
+        if isinstance(cell, str):
+            value = numerals.read_number(cell, mark)
+            if value is not None:
+                return value
+        elif isinstance(cell, Number) and not isinstance(cell, complex):
+            return float(cell)  # type: ignore[arg-type]
+        return math.nan if self.is_missing(cell) else math.inf
+
+    def _decimal_mark(self, name: str, distinct: Sequence[Any], codes: NDArray[np.intp]) -> str:
+        """The column's own cells decide, then the rest of the table, then the separator."""
+        doubtful = next((i for i, c in enumerate(distinct) if numerals.two_readings(c)), None)
+        votes = numerals.proven_marks(distinct)
+        if votes or doubtful is None:
+            return max(votes, key=votes.__getitem__, default=".")
+        cell = distinct[doubtful]
+        grouped = numerals.looks_like_thousands(distinct)
+        marks = self._proven_marks or ({"."} if self._separator == "," else set())
+        if not marks and "." in cell and self._separator != ";":
+            marks = {"."}
+        if len(marks) == 1:
+            (mark,) = marks
+            if not (grouped and mark in cell):
+                return mark
+        raise InputError(
+            f"{self.where(int(np.argmax(codes == doubtful)))}: {name} is {quote(cell)}, which may "
+            f"be {numerals.read_number(cell, '.'):g} or {numerals.read_number(cell, ','):g}. "
+            "Name the decimal mark with --decimal point or --decimal comma."
+        )
+
+    @cached_property
+    def _proven_marks(self) -> set[str]:
+        texts = (c for c in self._cells.values() if c.dtype.kind not in "iufb")
+        return {mark for c in texts for mark in numerals.proven_marks(c.iloc[: 10 * _SAMPLE])}
+
+
+def _is_plain(cells: pd.Series) -> bool:
+    return isinstance(cells.dtype, np.dtype)
+
+
+def _floats(cells: pd.Series) -> NDArray[np.float64]:
+    return cells.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def factorize(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    """Each cell's position among the distinct cells, or −1 for a null, and those cells."""
+    try:
+        codes, distinct = pd.factorize(cells)
+    except (TypeError, NotImplementedError):
+        codes, distinct = pd.factorize(cells.map(str))
+    return codes, distinct.tolist()
+
+
+def label(cell: Any) -> str:
+    """A cell as a name: 3.0 is "3"."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if np.ndim(cell) == 0 and pd.isna(cell) else str(cell)

@@ -1,0 +1,83 @@
+"""The options for reading a table, which every command that reads one shares.
+
+A command takes them all through one keyword parameter, `reading`:
+
+    @count_options
+    def command(file: Path, *, reading: Reading) -> None:
+        counts = read_counts(file, **reading)
+        print_notes(counts.notes)
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any
+
+import typer
+
+Reading = Mapping[str, Any]
+Command = Callable[..., None]
+
+
+def _option(kind: Any, help: str, *flags: str, metavar: str | None = None) -> Any:
+    return Annotated[kind, typer.Option(*flags, help=help, metavar=metavar, show_default=False)]
+
+
+_TABLE = {
+    "sheet": _option(str | None, "A workbook's sheet, by name or number.", metavar="NAME"),
+    "encoding": _option(str | None, "A text file's encoding, such as cp1252.", metavar="NAME"),
+    "separator": _option(str | None, "One character, 'tab' or 'space'.", metavar="CHAR"),
+    "decimal": _option(str | None, "The decimal mark.", metavar="point|comma"),
+    "header": _option(bool | None, "Whether the columns have names.", "--header/--no-header"),
+    "missing": _option(
+        list[str] | None, "A code for a missing value, such as -999. Repeatable.", metavar="CODE"
+    ),
+}
+_COUNTS = {
+    "count": _option(
+        str | None, "The column of counts, or A,B,C if each is a series.", metavar="COL"
+    ),
+    "time": _option(str | None, "The column of times: numbers, dates or 1985/86.", metavar="COL"),
+    "series": _option(str | None, "The column that names the series, or A,B.", metavar="COL"),
+    "step": _option(float | None, "The time from one count to the next."),
+    "wide": _option(bool | None, "Every number column but the time is a series.", "--wide"),
+    "date_order": _option(str | None, "How to read 01/02/2024.", metavar="dmy|mdy|ymd"),
+}
+
+
+def table_options(command: Command) -> Command:
+    """Give a command the options of `read_table`, gathered in its parameter `reading`."""
+    return _with_options(command, _TABLE)
+
+
+def count_options(command: Command) -> Command:
+    """Give a command the options of `read_counts`, gathered in its parameter `reading`."""
+    return _with_options(command, _COUNTS | _TABLE)
+
+
+def _with_options(command: Command, options: Mapping[str, Any]) -> Command:
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in options.items()
+        if name not in signature.parameters
+    ]
+
+    @functools.wraps(command)
+    def gathering(*arguments: Any, **given: Any) -> None:
+        values = {parameter.name: given.pop(parameter.name, None) for parameter in added}
+        reading = {name: value for name, value in values.items() if value is not None}
+        command(*arguments, **given, reading=reading)
+
+    gathering.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+    return gathering
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print the reader's choices to stderr."""
+    from experiments.terminal.output import note
+
+    for text in notes:
+        note(text)
