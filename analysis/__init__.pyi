@@ -1,1 +1,9 @@
+from . import growth as growth
+from . import plots as plots
 from .errors import InputError as InputError
+from .rfunctions.candidates import Candidate as Candidate
+from .rfunctions.fits import Fit as Fit
+from .rfunctions.ranking import Ranking as Ranking
+from .rfunctions.ranking import fit as fit
+from .tables import Counts as Counts
+from .tables import read_counts as read_counts

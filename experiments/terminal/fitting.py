@@ -1,0 +1,103 @@
+"""The options that choose candidates, and the fit that `fit` and `forecast` both start with."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from experiments.terminal.reading import Reading, print_notes
+
+if TYPE_CHECKING:
+    from analysis import Ranking
+
+
+class Candidates(StrEnum):
+    all = "all"
+    paper = "paper"
+
+
+class Criterion(StrEnum):
+    aic = "aic"
+    aicc = "aicc"
+    bic = "bic"
+
+
+CountsFile = Annotated[
+    Path, typer.Argument(help="Counts as text, a workbook or Parquet.", metavar="FILE")
+]
+Each = Annotated[bool, typer.Option("--each", help="Fit each series by itself, not pooled.")]
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--covariate",
+        metavar="EXPR",
+        help="A column, log(COL) or lag(COL,k). Its value at t drives the step to t + 1. "
+        "Repeatable. A simulator file has log(food) and survival by default.",
+    ),
+]
+Forms = Annotated[
+    str,
+    typer.Option(
+        metavar="NAMES",
+        help="all, or some of ricker, mss, hassell, ricker-classic, beverton-holt, gompertz, drift.",
+    ),
+]
+CandidatesOption = Annotated[
+    Candidates,
+    typer.Option(help="Every assignment of covariates to V, L and NL, or the paper's."),
+]
+CriterionOption = Annotated[Criterion, typer.Option(help="What the ranking goes by.")]
+Lag = Annotated[
+    int, typer.Option(min=1, help="The delay of density dependence: N at t + 1 - lag drives a step.")
+]
+Fix = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Hold r_max, K, a, v, l or c at a value. Repeatable."),
+]
+
+
+def read_and_fit(
+    file: Path,
+    reading: Reading,
+    *,
+    each: bool,
+    covariates: Sequence[str] | None,
+    fix: Sequence[str] | None,
+    **options: Any,
+) -> "Ranking":
+    """Read and fit, telling the user what was chosen. `options` are those of `analysis.fit`."""
+    import analysis
+    from analysis.rfunctions.ranking import describe_steps
+    from experiments.terminal.output import note, progress
+
+    fixed = _parse_fixed(fix or ())
+    counts = analysis.read_counts(file, each=each, covariates=covariates or (), **reading)
+    print_notes(counts.notes)
+    with progress("Fitting") as advance:
+        ranking = analysis.fit(
+            counts, each=each, covariates=covariates or None, fixed=fixed, progress=advance, **options
+        )
+    if len(counts.labels) > 1 and not each:
+        note("The series are pooled, with one K for all. --each fits them apart.")
+    note(describe_steps(ranking.steps))
+    return ranking
+
+
+def _parse_fixed(assignments: Sequence[str]) -> dict[str, float]:
+    from analysis import InputError
+    from analysis.rfunctions.candidates import PARAMETERS
+
+    spellings = {name.lower(): name for name in PARAMETERS} | {"r": "r_max"}
+    fixed: dict[str, float] = {}
+    for assignment in assignments:
+        given, _, value = (part.strip() for part in assignment.partition("="))
+        name = spellings.get(given.lower().replace("-", "_"), given)
+        if name in fixed:
+            raise InputError(f"--fix gives {name} twice. Keep one.")
+        try:
+            fixed[name] = float(value)
+        except ValueError:
+            raise InputError(f"--fix {assignment}: write NAME=NUMBER, such as a=1.") from None
+    return fixed
