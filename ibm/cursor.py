@@ -1,58 +1,91 @@
 """A place in a range of runs, from which the kernel carries on."""
 
+from threading import Event
+
 import numpy as np
 
-from ibm.compiled import kernel
-from ibm.schemes import SCHEMES
-
-
-@kernel
-def _run(
-    seed, run, n, steps, F, sf, s0, ss, f_min, f_max, b_max, d0, dominants, eat, bite, out, at
-):  # type: ignore
-    np.random.seed(seed)
-    for step in range(steps):
-        food = int(F * (1 + sf * (2 * np.random.random() - 1)) + 0.5)
-        s = s0 * (1 + ss * (2 * np.random.random() - 1))
-        f = np.zeros(n, np.int64)
-        full = min(dominants, n, food // f_max)
-        f[:full] = f_max
-        left = min(food, n * f_max) - full * f_max if eat else 0
-        while left > 0:
-            i = np.random.randint(n)
-            take = min(np.random.poisson(bite) if bite > 0 else 1, left, f_max - f[i])
-            f[i] += take
-            left -= take
-        fed = births = 0
-        for x in f:
-            if x >= f_min:
-                fed += 1
-                births += int(b_max * (x - f_min) / (f_max - f_min))
-        recruits = np.random.binomial(births, s)
-        after = recruits + np.random.binomial(fed, 1 - d0)
-        row = (run, step, n, food, np.float64(s).view(np.int64), births, n - fed, recruits, after)
-        for k in range(9):
-            out[k, at] = row[k]
-        at += 1
-        n = after
-        if n == 0:
-            break
-    return at
+from ibm.checks import MAX_BIRTHS, MAX_POPULATION
+from ibm.classes import new_classes
+from ibm.design import Design
+from ibm.environment import latent_correlation
+from ibm.errors import InputError
+from ibm.individuals import MOST_INDIVIDUALS, new_workspace
+from ibm.life_cycle import fatal_need, litters
+from ibm.poisson import tables_for
+from ibm.schemes import rule_of
+from ibm.stepping import NEEDS_CLASSES, PAUSED, PLAN, TOO_MANY, advance
+from ibm.stream import new_stream
 
 
 class Cursor:
-    def __init__(self, design, runs):  # type: ignore
-        self.design, self.runs, self.done, self.total = design, runs, 0, len(runs) * design.steps
+    """Populations above `most_individuals` are sampled by share class."""
 
-    def fill(self, table, first=0, last=None, stop=None):  # type: ignore
-        d, s, at = self.design, self.design.scenario, first
-        assert self.total <= table.shape[1] - first
-        rule = SCHEMES[s.competition](s.f_max, s.dominants, s.exponent)
-        sf = s.food_noise * (s.noise in ("food", "both"))
-        ss = s.weather_noise * (s.noise in ("weather", "both"))
-        for run in self.runs:
-            seed, n = hash((d.seed, run)) % 2**32, d.sizes[run % len(d.sizes)]
-            life = s.f_min, s.f_max, s.b_max, s.adult_mortality
-            at = _run(seed, run, n, d.steps, s.food, sf, s.survival, ss, *life, *rule, table, at)
-        self.done = self.total
-        return at - first
+    def __init__(self, design: Design, runs: range, most_individuals: int = MOST_INDIVIDUALS):
+        self._design, self._runs = design, runs
+        self._plans = _plan(design, runs, min(most_individuals, MOST_INDIVIDUALS))
+        self._plan = self._plans[0]
+        self._stream = new_stream(design.seed)
+        self._classes: tuple[np.ndarray, np.ndarray] | None = None
+        self.total = len(runs) * design.steps
+
+    @property
+    def done(self) -> int:
+        """Steps passed, with those that extinct runs skipped. It ends at `total`."""
+        run, step = int(self._plan["run"]), int(self._plan["step"])
+        return (run - self._runs.start) * self._design.steps + step
+
+    def fill(self, table: np.ndarray, first: int, end: int, stop: Event | None = None) -> int:
+        """Write the next rows to table[:, first:end], and return how many there were."""
+        plan, scenario = self._plan, self._design.scenario
+        arrays = (
+            *self._design.series,
+            *litters(scenario.f_min, scenario.f_max, scenario.b_max),
+            *tables_for(float(plan["bite"])),
+            new_workspace(),
+        )
+        plan["row"] = first
+        while plan["run"] < self._runs.stop and plan["row"] < end and not (stop and stop.is_set()):
+            status = advance(self._plans, self._stream, *arrays, self._classes, table, end)
+            if status == NEEDS_CLASSES:
+                self._classes = new_classes(scenario.f_max)
+            elif status != PAUSED:
+                limit = (
+                    f"{MAX_POPULATION:,} individuals"
+                    if status == TOO_MANY
+                    else f"{MAX_BIRTHS:,} births"
+                )
+                raise InputError(
+                    f"Run {plan['run']} passed the limit of {limit} at step {plan['step']}. "
+                    "Lower food, b_max or initial, or raise f_min."
+                )
+        return int(plan["row"]) - first
+
+
+def _plan(design: Design, runs: range, most_individuals: int) -> np.ndarray:
+    scenario = design.scenario
+    rule = rule_of(scenario)
+    gaussian = scenario.distribution == "gaussian"
+    values = {
+        "first_size": design.sizes.start,
+        "size_gap": design.sizes.step if len(design.sizes) > 1 else 0,
+        "sizes": len(design.sizes),
+        "steps": design.steps,
+        "run": runs.start,
+        "end_run": runs.stop,
+        "most_individuals": most_individuals,
+        "most_population": MAX_POPULATION,
+        "most_births": MAX_BIRTHS,
+        "f_max": scenario.f_max,
+        "fatal_need": fatal_need(scenario.f_min, scenario.f_max),
+        "dominants": rule.dominants,
+        "others_eat": rule.others_eat,
+        "bite": rule.bite,
+        "food": scenario.food,
+        "food_noise": scenario.food_noise * (scenario.noise in ("food", "both")),
+        "survival": scenario.survival,
+        "weather_noise": scenario.weather_noise * (scenario.noise in ("weather", "both")),
+        "gaussian": gaussian,
+        "memory": latent_correlation(scenario.autocorrelation, gaussian),
+        "adult_mortality": scenario.adult_mortality,
+    }
+    return np.array([tuple([values.get(name, 0) for name in PLAN.names or ()])], PLAN)

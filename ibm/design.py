@@ -3,8 +3,10 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Self
+
+import numpy as np
 
 from ibm.checks import MAX_POPULATION, MAX_ROWS, valid_seed, whole
 from ibm.errors import InputError
@@ -15,6 +17,11 @@ FORMAT = "densdep-series"
 FORMAT_VERSION = 1
 # Raise this with any change that gives a seed other rows.
 STREAM_VERSION = 1
+
+
+def check_scenario(scenario: Scenario) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError("scenario must be a Scenario, such as Scenario.preset('p2').")
 
 
 def choose_seed(seed: int | None) -> int:
@@ -55,8 +62,7 @@ class Design:
         seed: int | None,
         runs: int | range | None = None,
     ) -> Self:
-        if not isinstance(scenario, Scenario):
-            raise InputError("scenario must be a Scenario, such as Scenario.preset('p2').")
+        check_scenario(scenario)
         sizes = _sizes(initial)
         steps = whole("steps", steps, 1, MAX_ROWS)
         replicates = whole("replicates", replicates, 1, MAX_ROWS)
@@ -80,6 +86,12 @@ class Design:
             seed=choose_seed(seed),
             runs=choose_runs(runs, len(sizes) * replicates),
         )
+
+    @cached_property
+    def series(self) -> tuple[np.ndarray, np.ndarray]:
+        """The user's food and survival for the kernel; empty where there is none."""
+        food, survival = self.scenario.food_series, self.scenario.survival_series
+        return np.array(food or (), np.int64), np.array(survival or (), np.float64)
 
     def provenance(self) -> dict[str, Any]:
         sizes = self.sizes

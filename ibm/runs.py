@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
@@ -35,7 +35,7 @@ def simulate_columns(
     """The rows of `simulate` as NumPy columns, made in the calling thread at little fixed cost."""
     design = Design.checked(scenario, initial, steps, replicates, seed)
     table = _table_for(design)
-    return _columns(_trimmed(table, Cursor(design, design.runs).fill(table)))
+    return _columns(_trimmed(table, Cursor(design, design.runs).fill(table, 0, table.shape[1])))
 
 
 def collect(design: Design, threads: int | None, progress: Progress | None) -> Columns:
@@ -65,7 +65,9 @@ def collect(design: Design, threads: int | None, progress: Progress | None) -> C
     return _columns(_trimmed(table, rows))
 
 
-def blocks(design: Design, threads: int | None, progress: Progress | None) -> Iterator[Columns]:
+def blocks(
+    design: Design, threads: int | None, progress: Progress | None
+) -> Generator[Columns, None, None]:
     """The rows in order, a block at a time. The threads work a few blocks ahead of the reader."""
     threads = thread_count(threads)
 

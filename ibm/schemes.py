@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from decimal import Context, Decimal
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ibm.checks import MAX_POPULATION
+
+if TYPE_CHECKING:
+    from ibm.scenario import Scenario
 
 
 class Rule(NamedTuple):
@@ -13,7 +16,7 @@ class Rule(NamedTuple):
 
     dominants: int = 0
     others_eat: bool = True
-    bite: float = 0.0  # The mean of a Poisson bite; 0 hands out single units.
+    bite: float = 0.0  # The mean of a Poisson bite, from 1 to f_max; 0 hands out single units.
 
 
 @lru_cache(maxsize=1024)
@@ -22,9 +25,13 @@ def _power(base: int, exponent: float) -> float:
     return float(Context(prec=20).power(Decimal(base), Decimal(exponent)))
 
 
-SCHEMES: dict[str, Callable[[int, int, float], Rule]] = {
-    "scramble": lambda f_max, dominants, exponent: Rule(),
-    "contest": lambda f_max, dominants, exponent: Rule(MAX_POPULATION, others_eat=False),
-    "mixed": lambda f_max, dominants, exponent: Rule(dominants),
-    "intermediate": lambda f_max, dominants, exponent: Rule(bite=_power(f_max, exponent)),
+SCHEMES: dict[str, Callable[["Scenario"], Rule]] = {
+    "scramble": lambda scenario: Rule(),
+    "contest": lambda scenario: Rule(dominants=MAX_POPULATION, others_eat=False),
+    "mixed": lambda scenario: Rule(dominants=scenario.dominants),
+    "intermediate": lambda scenario: Rule(bite=_power(scenario.f_max, scenario.exponent)),
 }
+
+
+def rule_of(scenario: "Scenario") -> Rule:
+    return SCHEMES[scenario.competition](scenario)

@@ -1,0 +1,57 @@
+"""Each step's food and the survival of its young."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ibm.compiled import kernel
+from ibm.portable import log, normal_cdf
+from ibm.stream import ENVIRONMENT, random_bits
+
+
+def latent_correlation(autocorrelation: float, gaussian: bool) -> float:
+    """The correlation of two normals that gives the noise its own: 2·sin(πρ/6) if it is uniform."""
+    if gaussian or not autocorrelation:
+        return autocorrelation
+    angle, series = math.pi * autocorrelation / 6, 1.0
+    for k in range(18, 0, -2):  # The sine's series, which no maths library can round differently.
+        series = 1 - series * angle * angle / (k * (k + 1))
+    return max(-1.0, min(2 * angle * series, 1.0))
+
+
+@kernel(_nrt=False)
+def _signed(stream: np.ndarray) -> float:
+    """Uniform on (−1, 1), symmetric about 0."""
+    return (2 * random_bits(stream, ENVIRONMENT) + 1 - 2**53) * 2.0**-53
+
+
+@kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+def next_environment(stream: np.ndarray, plan: Any) -> tuple[int, float]:
+    """Both noises are always drawn, so that switching one on does not change the other."""
+    if plan.gaussian or plan.memory != 0:
+        x, y = _from_normals(stream, plan)
+    else:
+        x, y = _signed(stream), _signed(stream)
+    # Clipping is symmetric, which keeps the mean. Only Gaussian noise reaches it.
+    food = plan.food * (1 + max(-1.0, min(plan.food_noise * x, 1.0)))
+    room = min(plan.survival, 1 - plan.survival)
+    survival = plan.survival + max(-room, min(plan.survival * plan.weather_noise * y, room))
+    return int(food + 0.5), survival
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
+def _from_normals(stream: np.ndarray, plan: Any) -> tuple[float, float]:
+    """Advance two stationary AR(1) normals, and give them the variance or shape of `_signed`."""
+    while True:  # Marsaglia's polar method.
+        x, y = _signed(stream), _signed(stream)
+        radius = x * x + y * y
+        if radius < 1:
+            break
+    memory = plan.memory if plan.step > 0 else 0.0
+    scale = math.sqrt(-2 * log(radius) / radius * (1 - memory * memory))
+    plan.food_normal = x = memory * plan.food_normal + scale * x
+    plan.weather_normal = y = memory * plan.weather_normal + scale * y
+    if plan.gaussian:
+        return x / math.sqrt(3.0), y / math.sqrt(3.0)
+    return 2 * normal_cdf(x) - 1, 2 * normal_cdf(y) - 1

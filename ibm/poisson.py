@@ -1,0 +1,137 @@
+"""Poisson probabilities, and tables that give 32 exact draws at once.
+
+A table is Walker's alias method in 16 bits: 7 choose one of 128 columns, and 9 choose between the
+column's own outcome and its alias. That settles each probability rounded down to a multiple of
+2**-16. What rounding leaves over belongs to the last outcome, the escape, which draws again from
+those leftovers in double precision.
+"""
+
+import math
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ibm.compiled import kernel
+from ibm.lanes import TABLE, WIDTH, aligned, count, load, look_up, store, where
+from ibm.stream import random_lanes, uniform
+
+_ESCAPE = TABLE - 1
+_COLUMN = 65536 // TABLE
+# After its columns, a table holds the value of outcome 0.
+_STRIDE = TABLE + WIDTH
+# Weights below this share of the mode's are dropped: 1e-28 among 1e12 individuals.
+_NEGLIGIBLE = 1e-40
+
+# Table r of the grid has the mean (r / GRID)², so neighbours differ alike in standard deviations.
+GRID = 32
+LAST_ROW = 9 * GRID
+
+
+def reach(mean: float) -> int:
+    """A length that holds every probability that `poisson_masses` writes."""
+    return int(mean + 14 * math.sqrt(mean)) + 45
+
+
+@kernel(_nrt=False)
+def poisson_masses(mean: float, masses: np.ndarray) -> tuple[int, int]:
+    """Write P(k) to masses[k] for first ≤ k < end, and return (first, end)."""
+    first = last = int(mean)
+    masses[first] = weight = 1.0
+    while first > 0 and masses[first] > _NEGLIGIBLE:
+        masses[first - 1] = masses[first] * (first / mean)
+        first -= 1
+        weight += masses[first]
+    while masses[last] > _NEGLIGIBLE:
+        masses[last + 1] = masses[last] * (mean / (last + 1))
+        last += 1
+        weight += masses[last]
+    for k in range(first, last + 1):
+        masses[k] /= weight
+    return first, last + 1
+
+
+@kernel(_nrt=False)
+def _tabulate(mean: float, table: np.ndarray, leftovers: np.ndarray, slots: np.ndarray) -> None:
+    poisson_masses(mean, leftovers)
+    table[TABLE] = lowest = max(0, int(mean) - _ESCAPE // 2)
+    for k in range(_ESCAPE):
+        slots[k] = 0
+    slots[_ESCAPE] = 65536
+    running = 0.0
+    for k in range(len(leftovers)):
+        mass = leftovers[k] * 65536
+        if lowest <= k < lowest + _ESCAPE:
+            slots[k - lowest] = int(mass)
+            slots[_ESCAPE] -= int(mass)
+            mass -= int(mass)
+        running += mass
+        leftovers[k] = running
+    # Top up each short column from a tall one, which may become short in its turn.
+    tall = 0
+    for column in range(TABLE):
+        table[column] = column
+    for column in range(TABLE):
+        short = column
+        while short <= column and 0 <= slots[short] < _COLUMN:
+            while slots[tall] <= _COLUMN:
+                tall += 1
+            table[short] = slots[short] * TABLE + tall
+            slots[tall] -= _COLUMN - slots[short]
+            slots[short] = -1
+            short = tall
+
+
+def _tables(means: list[float]) -> tuple[np.ndarray, np.ndarray]:
+    tables = aligned(len(means) * _STRIDE, np.uint16)
+    leftovers = np.zeros((len(means), reach(max(means))))
+    slots = np.empty(TABLE, np.int64)
+    for row, mean in enumerate(means):
+        _tabulate(mean, tables[row * _STRIDE :], leftovers[row], slots)
+    return tables, leftovers
+
+
+@cache
+def _grid() -> tuple[np.ndarray, np.ndarray]:
+    return _tables([row * row / GRID**2 for row in range(LAST_ROW + 1)])
+
+
+@lru_cache(maxsize=64)
+def _single(mean: float) -> tuple[np.ndarray, np.ndarray]:
+    return _tables([mean])
+
+
+def tables_for(bite: float) -> tuple[np.ndarray, np.ndarray]:
+    """The one table of a bite's size, or the grid where food goes out in single units."""
+    return _single(bite) if bite else _grid()
+
+
+@kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+def poisson_lanes(
+    stream: np.ndarray, tables: np.ndarray, leftovers: np.ndarray, row: int, spare: np.ndarray
+) -> Any:
+    """32 draws from one table. The first 32 elements of `spare` may be overwritten."""
+    bits = random_lanes(stream)
+    entry = look_up(tables, row * _STRIDE, bits)
+    outcome = where((bits | _ESCAPE) < entry, bits, entry) & _ESCAPE
+    lowest = np.int64(tables[row * _STRIDE + TABLE])
+    if count(outcome == _ESCAPE) == 0:
+        return outcome + lowest
+    store(spare, 0, outcome + lowest)
+    _escape(stream, leftovers[row], lowest + _ESCAPE, spare)
+    return load(spare, 0)
+
+
+@kernel(_nrt=False)
+def _escape(stream: np.ndarray, leftovers: np.ndarray, mark: int, draws: np.ndarray) -> None:
+    for lane in range(WIDTH):
+        if draws[lane] == mark:
+            low, high = 0, len(leftovers) - 1
+            target = uniform(stream) * leftovers[high]
+            while low < high:
+                middle = (low + high) >> 1
+                if leftovers[middle] < target:
+                    low = middle + 1
+                else:
+                    high = middle
+            draws[lane] = low

@@ -1,0 +1,32 @@
+"""Builds and calls unit_by_unit.c."""
+
+import ctypes
+import struct
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.simulation_peers import parameters
+
+
+@cache
+def _built():
+    with tempfile.TemporaryDirectory() as folder:
+        library, source = Path(folder, "peer.so"), Path(__file__).with_name("unit_by_unit.c")
+        flags = ["-O3", "-march=native", "-shared", "-fPIC"]
+        subprocess.run(["cc", *flags, source, "-o", library, "-lm"], check=True)
+        function = ctypes.CDLL(str(library)).simulate
+    function.restype = ctypes.c_int64
+    function.argtypes = [ctypes.c_char_p, *[ctypes.c_int] * 3, ctypes.c_uint64, ctypes.c_void_p]
+    return function
+
+
+def simulate(scenario, initial, steps, replicates, seed):
+    out = np.empty((steps * replicates, 9))
+    packed = struct.pack("6q5d", *parameters(scenario))
+    rows = _built()(packed, initial, steps, replicates, seed, out.ctypes.data)
+    assert rows >= 0, "the population outgrew the C peer's arrays"
+    return out[:rows]
