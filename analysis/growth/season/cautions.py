@@ -1,0 +1,76 @@
+"""The reasons not to trust a season's results, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from analysis.growth.curves import NOT_IDENTIFIED, TOO_FEW
+from analysis.growth.season.counts import StageCounts
+from analysis.growth.season.delay import Array
+from analysis.growth.season.models import CURVES
+
+UNSURE = "search unsure"
+IMPRECISE = "r imprecise"
+
+_MEANINGS = {
+    TOO_FEW: "There are too few counts for {}. Lengthen the window.",
+    NOT_IDENTIFIED: "The counts do not identify r in {}, so none is given.",
+    UNSURE: "The search may have missed the best fit of {}: its independent rounds did not agree.",
+    IMPRECISE: "r is imprecise in {}. Quote it only with its interval.",
+}
+
+
+def cautions(
+    counts: StageCounts,
+    rates: pd.DataFrame,
+    ranking: pd.DataFrame,
+    parameters: pd.DataFrame,
+    weights: Array,
+) -> Iterator[str]:
+    """One sentence or two for each thing that is amiss."""
+    for status, meaning in _MEANINGS.items():
+        if (found := rates.status == status).any():
+            yield meaning.format(_cases(rates[found]))
+    if rates.unsure_sets.any():
+        yield (
+            f"The search may have missed the best fit in {rates.unsure_sets.sum()} of the "
+            f"{rates.sets.sum()} fits to sets, in {_cases(rates[rates.unsure_sets > 0])}."
+        )
+    poor = ~rates.model.isin(list(CURVES)) & rates.r.notna() & (rates.r_squared < 0.5)
+    if poor.any():
+        yield (
+            f"Less than half of the variation in the counts is explained by {_cases(rates[poor])}. "
+            "Look at the plot before using r."
+        )
+    order = list(ranking.model[ranking["rank"].notna()])
+    crowded = parameters[(parameters.parameter == "nu") & (parameters.low > 0)]
+    if len(crowded) and "V" in order and "VI" not in order[: order.index("V")]:
+        yield (
+            f"Model V ranks above VI, but crowding (nu above 0) shows in {_cases(crowded)}. "
+            "Model V ignores it, so its r is likely too low, however narrow and steady."
+        )
+    first = counts.mean()[:, 0]
+    started = counts.times[0] == 0 and np.nansum(first[1:]) > 0.1 * np.nansum(first)
+    if started and rates.model.isin(["V", "VI"]).any():
+        yield (
+            "Models V and VI start with eggs alone, but the first count has juveniles or adults. "
+            "If the season began earlier, give that time with --start."
+        )
+    counted = np.isfinite(counts.values).sum(axis=0)
+    if ((counted > 0) & (counted < len(counts.values))).any():
+        yield (
+            "Some replicates were not counted at every time. Each mean is of those that were, so "
+            "differences between replicates can look like changes in time."
+        )
+    if np.isnan(weights).any() and rates.model.isin(list(CURVES)).any():
+        yield "The stages cannot be re-weighted: one was not seen in the first half of the season."
+    if ranking["rank"].count() > 1 and not rates.sets.any():
+        yield "With no sets of replicates, the ranking rests on steadiness across windows alone."
+
+
+def _cases(rates: pd.DataFrame) -> str:
+    return ", ".join(
+        f"model {model} (window {', '.join(f'{window:g}' for window in group.window)})"
+        for model, group in rates.groupby("model", sort=False)
+    )

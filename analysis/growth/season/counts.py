@@ -1,0 +1,190 @@
+"""From a table to stage counts by replicate and time, and the subsets of replicates to average."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.growth.season.delay import Array
+from analysis.growth.season.demography import STAGES
+from analysis.tables import Table, names
+from analysis.tables.clock import read_times
+
+MOST_TIMES = 2000
+MOST_CELLS = 5_000_000  # replicates × times
+
+_STAGE_NAMES = (
+    r"e|eggs?|ova|eier|oeufs?|huevos?",
+    r"j|juvs?|juveniles?|larvae?|larvas|nymphs?|immatures?",
+    r"a|ads?|adults?|adultes?|adultos?",
+)
+_REPLICATE_NAMES = names.SERIES | names.WEAK_SERIES | {"replicates", "tree", "plant", "block"}
+
+
+@dataclass(frozen=True)
+class StageCounts:
+    """`values` is (replicate, stage, time), with NaN for gaps. `times` run from the start."""
+
+    times: Array
+    values: Array
+    replicates: list[str]
+    unit: str | None
+    notes: list[str]
+
+    def mean(self, chosen: NDArray[np.intp] | slice = slice(None)) -> Array:
+        """The mean of those chosen replicates that were counted at each time."""
+        values = self.values[chosen]
+        with np.errstate(invalid="ignore"):
+            return np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0)
+
+
+def read_stages(
+    table: Table,
+    time: str | None,
+    stages: Sequence[str] | str | None,
+    replicate: Sequence[str] | str | None,
+    start: object,
+    date_order: str | None,
+) -> StageCounts:
+    """Find the columns that were not named, and check the counts."""
+    notes = list(table.notes)
+    groups = _columns(table, replicate)
+    chosen = _columns(table, stages)
+    time = _time_column(table, groups + chosen) if time is None else table.column(time)
+    if not chosen:
+        chosen = _stage_columns(table, [time, *groups], notes)
+    if len(chosen) != 3 or len({time, *chosen, *groups}) != 4 + len(groups):
+        raise InputError(
+            "--stages names three columns (eggs, juveniles, adults), and no column can have two "
+            f"roles. Here the time is {time!r} and the stages are {names.listing(chosen)}."
+        )
+    counts = np.array([table.numbers(column) for column in chosen])
+    for stage, row in np.argwhere(counts < 0)[:1]:
+        raise InputError(
+            f"{table.where(row)}: {chosen[stage]} is {counts[stage, row]:g}, but a count cannot be "
+            "negative. Correct it, or declare it with --missing."
+        )
+    for column, values in zip(chosen, counts, strict=True):
+        if not (values > 0).any():
+            raise InputError(
+                f"{table.name}: {column} has no count above 0. These models need all three "
+                "stages; for one count a time, use `densdep growth census`."
+            )
+    rows = np.flatnonzero(np.isfinite(counts).any(axis=0))
+
+    times, flaws, clock = read_times(table, [time], np.zeros(len(table), np.int32), date_order)
+    for row in rows[np.isnan(times[rows])][:1]:
+        raise InputError(f"{table.where(row)}: " + flaws.get(row, f"{time} is empty. Fill it in."))
+    if not groups and len(np.unique(times[rows])) < len(rows):
+        spare = [column for column in table.columns if column not in (time, *chosen)]
+        groups = names.named(spare, _REPLICATE_NAMES)
+        if groups:
+            notes.append(f"The replicates are named by {names.listing(groups)}.")
+    codes, labels = _replicates(table, groups, rows)
+    for row in rows[pd.MultiIndex.from_arrays([codes, times[rows]]).duplicated()][:1]:
+        raise InputError(
+            f"{table.where(row)}: {time} {clock.show(times[row])} occurs twice"
+            f"{' in one replicate' if groups else ''}. Remove one row, or name the columns that "
+            "tell the replicates apart with --replicate."
+        )
+
+    origin = times[rows].min() if start is None else clock.read(start)
+    kept = times[rows] >= origin
+    if not kept.all():
+        notes.append(f"{np.sum(~kept)} rows before the start were left out.")
+    rows = rows[kept]
+    used, codes = np.unique(codes[kept], return_inverse=True)
+    distinct, columns = np.unique(times[rows] - origin, return_inverse=True)
+    _check_size(table, len(distinct), len(used))
+    values = np.full((len(used), 3, len(distinct)), np.nan)
+    values[codes, :, columns] = counts[:, rows].T
+    if origin != 0 or clock.has_dates:
+        notes.append(f"Times and windows are counted from {time} {clock.show(origin)}.")
+    return StageCounts(distinct, values, [labels[i] for i in used], clock.unit, notes)
+
+
+def _columns(table: Table, given: Sequence[str] | str | None) -> list[str]:
+    if isinstance(given, str):
+        given = [given] if table.find(given) else [name.strip() for name in given.split(",")]
+    return [table.column(name) for name in given or ()]
+
+
+def _time_column(table: Table, taken: list[str]) -> str:
+    spare = [column for column in table.columns if column not in taken]
+    found = names.named(spare, names.TIME) or names.named(spare, names.WEAK_TIME)
+    if not table.has_header and len(table.columns) == 4:
+        found = spare[:1]
+    if len(found) != 1:
+        raise InputError(
+            f"{table.name}: name the column of times with --time. "
+            f"It may be: {names.listing(found or spare)}."
+        )
+    return found[0]
+
+
+def _stage_columns(table: Table, taken: list[str], notes: list[str]) -> list[str]:
+    spare = [column for column in table.columns if column not in taken]
+    matches = [[c for c in spare if re.fullmatch(name, names.key(c))] for name in _STAGE_NAMES]
+    if all(len(match) == 1 for match in matches):
+        chosen = [match[0] for match in matches]
+        unused = [c for c in spare if c not in chosen and names.key(c) not in _REPLICATE_NAMES]
+        if unused:
+            notes.append(f"These columns are not used: {names.listing(unused)}.")
+        return chosen
+    other_roles = _REPLICATE_NAMES | names.TIME
+    numeric = [c for c in spare if table.is_numeric(c) and names.key(c) not in other_roles]
+    in_order = len(numeric) == 3 and all(
+        match in ([], [column]) for match, column in zip(matches, numeric, strict=True)
+    )
+    if not in_order:
+        raise InputError(
+            f"{table.name}: name the columns of eggs, juveniles and adults with --stages A,B,C. "
+            f"Its columns are: {names.listing(table.columns)}."
+        )
+    roles = (f"{column} as {stage}" for column, stage in zip(numeric, STAGES, strict=True))
+    notes.append(f"Reading {', '.join(roles)}; --stages changes that.")
+    return numeric
+
+
+def _replicates(
+    table: Table, groups: list[str], rows: NDArray[np.intp]
+) -> tuple[NDArray[np.intp], list[str]]:
+    """Each row's replicate. They are sorted by name, so that the order of rows changes nothing."""
+    if not groups:
+        return np.zeros(len(rows), np.intp), [""]
+    cells = np.array([table.text(column) for column in groups], dtype=object)[:, rows]
+    for group, row in np.argwhere(cells == "")[:1]:
+        raise InputError(f"{table.where(rows[row])}: {groups[group]} is empty. Fill it in.")
+    codes, labels = pd.MultiIndex.from_arrays(list(cells)).factorize(sort=True)
+    return codes, ["/".join(parts) for parts in labels]
+
+
+def _check_size(table: Table, times: int, replicates: int) -> None:
+    if times < 4:
+        raise InputError(
+            f"{table.name} has counts at {times} times from the start on. The simplest models "
+            "need 4, and the seasonal ones many more."
+        )
+    if times > MOST_TIMES or times * replicates > MOST_CELLS:
+        raise InputError(
+            f"{table.name} has {times:,} times and {replicates:,} replicates. The limits are "
+            f"{MOST_TIMES:,} times and {MOST_CELLS:,} times × replicates. Thin or pool the counts."
+        )
+
+
+def draw_sets(replicates: int, size: int, sets: int, seed: int) -> list[NDArray[np.intp]]:
+    """Different subsets of the replicates: all there are, if that is no more than `sets`."""
+    if math.comb(replicates, size) <= sets:
+        return [np.array(chosen) for chosen in itertools.combinations(range(replicates), size)]
+    rng = np.random.default_rng(seed)
+    drawn: dict[bytes, NDArray[np.intp]] = {}
+    while len(drawn) < sets:
+        chosen = np.sort(rng.choice(replicates, size, replace=False))
+        drawn[chosen.tobytes()] = chosen
+    return list(drawn.values())

@@ -1,0 +1,154 @@
+"""The whole method: resampled averages × models × windows."""
+
+import math
+import os
+import secrets
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.growth.season.cases import Case
+from analysis.growth.season.counts import StageCounts, draw_sets, read_stages
+from analysis.growth.season.models import CURVES, MODELS
+from analysis.growth.season.results import Season, gather
+from analysis.tables import Source, read_table
+
+MOST_SETS = 10_000
+MOST_WINDOWS = 50
+
+
+def fit_season(
+    source: Source,
+    *,
+    time: str | None = None,
+    stages: Sequence[str] | str | None = None,
+    replicate: Sequence[str] | str | None = None,
+    start: float | str | None = None,
+    date_order: str | None = None,
+    models: Sequence[str] | str = MODELS,
+    windows: Sequence[float] | None = None,
+    sets: int = 100,
+    size: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Season:
+    """Estimate r from stage counts with the six models of Deveau, Karsten & Teismann.
+
+    Each model is fitted by least squares, over each window, to the mean of all replicates and to
+    the means of random sets of them. No starting values are needed.
+
+    Args:
+        source: A file, a DataFrame or a `Table`, with one row for each replicate and time.
+        time: The column of times. This and the next two are found by name when omitted.
+        stages: The columns of eggs, juveniles and adults.
+        replicate: The column or columns that name the replicates.
+        start: The time at which there were only eggs. The default is that of the first count.
+        date_order: "dmy", "mdy" or "ymd", for dates that do not tell.
+        models: Any of "I" to "VI".
+        windows: Lengths of time from the start. The default is about 30%, 50% and 70% of the
+            season for I and II, and 50%, 70% and all of it for the others.
+        sets: The number of sets, or 0 to fit only the mean.
+        size: Replicates in a set. The default is 10, or half of them if that is fewer.
+        seed: Chooses the sets. If omitted, it is drawn and kept in the result.
+        threads: The default is all cores. Results do not depend on it.
+        progress: Called with the fits done and their total.
+    """
+    chosen = _models(models)
+    _check_whole("sets", sets, 0, MOST_SETS)
+    if sets == 1:
+        raise InputError("One set has no spread. Give --sets 0, or 2 and more.")
+    if threads is not None:
+        _check_whole("threads", threads, 1, 1024)
+    if seed is not None:
+        _check_whole("seed", seed, 0, 2**128)
+    counts = read_stages(read_table(source), time, stages, replicate, start, date_order)
+    seed = secrets.randbelow(2**32) if seed is None else int(seed)
+    subsets = _subsets(len(counts.replicates), size, sets, seed)
+    mean = counts.mean()
+    cases = [
+        Case(model, window, counts.times, mean, len(subsets))
+        for model in chosen
+        for window in _windows(model, windows, float(counts.times[-1]))
+    ]
+    refits = [
+        partial(_refit, case, number, counts, subset)
+        for number, subset in enumerate(subsets)
+        for case in cases
+    ]
+    _run([[c.explore for c in cases], refits, [c.finish for c in cases]], threads, progress)
+    return gather(counts, cases, subsets, seed if subsets else None)
+
+
+def _refit(case: Case, number: int, counts: StageCounts, subset: NDArray[np.intp]) -> None:
+    case.refit(number, counts.mean(subset))
+
+
+def _run(
+    phases: Sequence[Sequence[Callable[[], None]]],
+    threads: int | None,
+    progress: Callable[[int, int], None] | None,
+) -> None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(threads or cores)
+    done, total = 0, sum(map(len, phases))
+    try:
+        for tasks in phases:
+            for future in as_completed([pool.submit(task) for task in tasks]):
+                future.result()
+                done += 1
+                if progress:
+                    progress(done, total)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _check_whole(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"--{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+
+
+def _models(models: Sequence[str] | str) -> list[str]:
+    given = models.split(",") if isinstance(models, str) else models
+    wanted = {str(name).strip().upper() for name in given}
+    if not wanted or wanted - set(MODELS):
+        raise InputError(f"--models is {models!r}. Choose among {', '.join(MODELS)}.")
+    return [model for model in MODELS if model in wanted]
+
+
+def _subsets(replicates: int, size: int | None, sets: int, seed: int) -> list[NDArray[np.intp]]:
+    if size is not None:
+        if replicates == 1:
+            raise InputError("--size needs replicates, and the table has one series. Leave it out.")
+        _check_whole("size", size, 1, replicates - 1)
+    if replicates == 1 or sets == 0:
+        return []
+    return draw_sets(replicates, size or min(10, replicates // 2), sets, seed)
+
+
+def _windows(model: str, windows: Sequence[float] | None, season: float) -> list[float]:
+    if windows is None:
+        shares = (0.3, 0.5, 0.7) if model in CURVES else (0.5, 0.7, 1)
+        return [season if share == 1 else _two_digits(share * season) for share in shares]
+    if np.ndim(windows) != 1 or not 1 <= len(windows) <= MOST_WINDOWS:
+        raise InputError(f"Give a list of 1 to {MOST_WINDOWS} windows.")
+    for window in windows:
+        if not isinstance(window, Real) or not window > 0:
+            raise InputError(f"The window {window!r} is no length of time. Give a positive number.")
+        if math.inf > window > season * (1 + 1e-9):
+            raise InputError(
+                f"The window {window:g} is longer than the season, which lasts {season:.12g} from "
+                "its start. Shorten it, or write 'full' (in Python, math.inf)."
+            )
+    return sorted({min(float(window), season) for window in windows})
+
+
+def _two_digits(value: float) -> float:
+    """Rounded down to two significant digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
