@@ -26,13 +26,8 @@ class Cursor:
         self._plan = self._plans[0]
         self._stream = new_stream(design.seed)
         self._classes: tuple[np.ndarray, np.ndarray] | None = None
-        self.total = len(runs) * design.steps
-
-    @property
-    def done(self) -> int:
-        """Steps passed, with those that extinct runs skipped. It ends at `total`."""
-        run, step = int(self._plan["run"]), int(self._plan["step"])
-        return (run - self._runs.start) * self._design.steps + step
+        # Steps passed, with those that extinct runs skipped, and steps in all.
+        self.done, self.total = 0, len(runs) * design.steps
 
     def fill(self, table: np.ndarray, first: int, end: int, stop: Event | None = None) -> int:
         """Write the next rows to table[:, first:end], and return how many there were."""
@@ -44,8 +39,9 @@ class Cursor:
             new_workspace(),
         )
         plan["row"] = first
-        while plan["run"] < self._runs.stop and plan["row"] < end and not (stop and stop.is_set()):
+        while self.done < self.total and plan["row"] < end and not (stop and stop.is_set()):
             status = advance(self._plans, self._stream, *arrays, self._classes, table, end)
+            self.done = int((plan["run"] - self._runs.start) * self._design.steps + plan["step"])
             if status == NEEDS_CLASSES:
                 self._classes = new_classes(scenario.f_max)
             elif status != PAUSED:

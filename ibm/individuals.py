@@ -5,7 +5,6 @@ pool, which is the same as never drawing them. Lanes past the last individual co
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -115,7 +114,7 @@ def _one_by_one(
             food, unchecked = food - unchecked + total(surplus), 0
         for lane in range(WIDTH):
             target = work[_TARGETS + lane]
-            need: Any = np.int64(work[target])
+            need = int(np.int64(work[target]))
             taken = min(work[lane], need)
             if taken >= food:
                 work[target] = need - food

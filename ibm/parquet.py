@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -25,7 +26,7 @@ SCHEMA = pa.schema(
     pa.field(name, pa.float64() if name == "survival" else pa.int64(), nullable=False)
     for name in COLUMNS
 )
-_GROUP_ROWS = 2**18
+_GROUP_ROWS = 250_000
 
 
 def simulate_to_parquet(
@@ -60,19 +61,35 @@ def simulate_to_parquet(
 def write_blocks(path: Path, blocks: Iterable["Columns"], provenance: dict[str, Any]) -> None:
     """Write row groups of one size, so that the file does not depend on how the rows arrive."""
     schema = SCHEMA.with_metadata({METADATA_KEY: json.dumps(provenance, allow_nan=False)})
-    with pq.ParquetWriter(path, schema, write_page_checksum=True) as writer:
-        held = pa.Table.from_batches([], schema)
-        for block in blocks:
+    counts = [name for name in COLUMNS if name != "survival"]
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(file, schema, use_dictionary=counts, write_page_checksum=True) as writer,
+    ):
+        for group in _row_groups(blocks):
+            # pa.array would do, but it imports pandas.
             arrays = [
                 pa.Array.from_buffers(field.type, len(values), [None, pa.py_buffer(values)])
-                for field, values in zip(schema, block.values(), strict=True)
+                for field, values in zip(schema, group, strict=True)
             ]
-            held = pa.concat_tables([held, pa.Table.from_arrays(arrays, schema=schema)])
-            while len(held) >= _GROUP_ROWS:
-                writer.write_table(held.slice(0, _GROUP_ROWS))
-                held = held.slice(_GROUP_ROWS)
-        if len(held):
-            writer.write_table(held)
+            writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
+
+
+def _row_groups(blocks: Iterable["Columns"]) -> Iterator[np.ndarray]:
+    """The bits of the same rows, in one buffer that is filled again and again."""
+    group, held = np.empty((len(COLUMNS), _GROUP_ROWS), np.int64), 0
+    for block in blocks:
+        taken, rows = 0, len(block["run"])
+        while taken < rows:
+            more = min(rows - taken, _GROUP_ROWS - held)
+            for column, name in zip(group, COLUMNS, strict=True):
+                column[held : held + more] = block[name][taken : taken + more].view(np.int64)
+            taken, held = taken + more, held + more
+            if held == _GROUP_ROWS:
+                yield group
+                held = 0
+    if held:
+        yield group[:, :held]
 
 
 def read_provenance(path: str | os.PathLike[str]) -> dict[str, Any]:
