@@ -1,0 +1,125 @@
+"""`densdep sweep`."""
+
+import shutil
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from experiments.terminal.options import Format, FormatOption
+
+if TYPE_CHECKING:
+    from experiments import SweepEstimate
+
+
+def command(
+    plan: Annotated[Path, typer.Argument(help="The plan, in TOML.", metavar="PLAN.toml")],
+    out: Annotated[Path | None, typer.Option(help="The folder of results.", metavar="DIR")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes to use. [default: all cores]", metavar="N")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the plan, and estimate its time and disk.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Discard the results in DIR, and start afresh.")
+    ] = False,
+    format: FormatOption = Format.table,
+) -> None:
+    """Simulate, summarise and fit many scenarios.
+
+    The same command resumes an interrupted sweep, and computes only the new cells of a plan that
+    has grown. A plan looks like this:
+
+    \b
+        seed = 1
+        replicates = 50
+        steps = 100
+        [base]      # any option of simulate, spelt with underscores
+        noise = "both"
+        [grid]      # or [sample], or [[cells]]
+        competition = ["scramble", "contest"]
+        f_min = [5, 10, 20]
+        [fit]       # optional: the options of fit
+
+    Example: densdep sweep plan.toml --out results
+    """
+    import pyarrow.parquet as pq
+
+    import experiments
+    from experiments.terminal.output import note, progress, warn
+    from ibm import InputError
+
+    if dry_run:
+        estimate = experiments.estimate_sweep(plan, out, workers=workers, force=force)
+        _print_estimate(estimate, out, format)
+        if scheduler:
+            note("The time is for this machine. The scheduler was not contacted.")
+        return
+    if out is None:
+        raise InputError("Name a folder for the results with --out DIR.")
+    with progress("Sweeping") as report:
+        sweep = experiments.run_sweep(
+            plan,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            progress=report,
+            notify=note,
+        )
+    failed, first = 0, ""
+    with pq.ParquetFile(out / "cells.parquet") as file:
+        for rows in file.iter_batches(2**13, columns=["status"], use_threads=False):
+            failures = [status for status in rows["status"].to_pylist() if status != "ok"]
+            failed, first = failed + len(failures), first or "".join(failures[:1])
+    if failed:
+        warn(
+            f"{failed:,} of {sweep.cell_count:,} cells have no result. The column status of "
+            f"{out / 'cells.parquet'} says why. The first {first}"
+        )
+    totals = {"cells": sweep.cell_count, "computed": sweep.computed, "failed": failed}
+    _print({"folder": str(out), "seed": sweep.seed, **totals}, format)
+
+
+def _print(record: dict[str, Any], format: Format) -> None:
+    import pandas as pd
+
+    from experiments.formats import to_json
+    from experiments.terminal.output import emit
+
+    if format is Format.json:
+        sys.stdout.write(to_json(record))
+    else:
+        emit(pd.DataFrame([record]), format)
+
+
+def _print_estimate(estimate: "SweepEstimate", out: Path | None, format: Format) -> None:
+    from rich.filesize import decimal
+
+    from experiments.terminal.output import warn
+
+    if format is Format.table:
+        workers = f"{estimate.workers} worker{'s' * (estimate.workers > 1)}"
+        print(f"Cells  {estimate.cells:,}, with {estimate.to_compute:,} to compute")
+        print(f"Rows   up to {estimate.rows:,}")
+        print(f"Time   about {_duration(estimate.seconds)} on {workers}")
+        print(f"Disk   about {decimal(estimate.bytes)}")
+    else:
+        _print(asdict(estimate), format)
+    place = (out or Path()).absolute()
+    free = shutil.disk_usage(next(path for path in (place, *place.parents) if path.exists())).free
+    if estimate.bytes > free:
+        warn(f"Only {decimal(free)} are free. keep_series = false in the plan saves the most.")
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.{int(seconds < 10)}f} seconds"

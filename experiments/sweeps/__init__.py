@@ -1,0 +1,1 @@
+"""Sweeps: plan → cells → batches → workers → a folder of Parquet files."""

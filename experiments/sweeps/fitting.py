@@ -1,0 +1,124 @@
+"""The [fit] table of a plan, and the ranking of one cell."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.rfunctions import criteria
+from analysis.rfunctions.candidates import PARAMETERS, candidate_set, form_names
+from analysis.rfunctions.domain import checked_fixed
+from analysis.rfunctions.fits import Fit
+from analysis.rfunctions.ranking import sample_of
+from analysis.rfunctions.solver import solve
+from analysis.tables import Steps, make_steps, read_counts, read_table
+from analysis.tables.expressions import MAX_LAG
+from experiments.sweeps.keys import checked_table
+from experiments.sweeps.schemas import WINNER, fits_schema
+from ibm.checks import one_of, whole
+from ibm.design import COLUMNS
+from ibm.errors import InputError
+
+FITS_SCHEMA = fits_schema(criteria.COLUMNS)
+_KEYS = ("covariates", "covariate", "forms", "candidates", "criterion", "lag", "fix", "each")
+
+
+def checked_options(table: Any) -> dict[str, Any]:
+    """Every option in one spelling, so that two plans that mean the same compare equal."""
+    given = checked_table(table, _KEYS)
+    if "covariate" in given and "covariates" in given:
+        raise InputError("covariate and covariates are the same option. Keep one.")
+    each = given.get("each", False)
+    if not isinstance(each, bool):
+        raise InputError(f"each is true or false, without quotes, not {each!r}.")
+    covariates = _covariates(given.get("covariates", given.get("covariate")))
+    forms = form_names(",".join(_words("forms", given.get("forms", "ricker,mss"))))
+    which = one_of("candidates", given.get("candidates", "all"), ("all", "paper"))
+    return {
+        "covariates": covariates,
+        "forms": list(forms),
+        "candidates": which,
+        "criterion": one_of(
+            "criterion", str(given.get("criterion", "aic")).lower(), criteria.CRITERIA
+        ),
+        "lag": whole("lag", given.get("lag", 1), 1, MAX_LAG),
+        "fix": checked_fixed(_fixed(given.get("fix", {})), candidate_set(forms, covariates, which)),
+        "each": each,
+    }
+
+
+def _words(name: str, given: Any) -> list[str]:
+    words = given if isinstance(given, list) else [given]
+    if not all(isinstance(word, str) for word in words):
+        raise InputError(f"{name} takes text in quotes, or a list of it, not {repr(given)[:60]}.")
+    return words
+
+
+def _covariates(given: Any) -> list[str]:
+    if given is None:
+        return ["log(food)", "survival"]
+    example = replace(read_table(pd.DataFrame(dict.fromkeys(COLUMNS, (1, 2)))), name="a simulation")
+    example_counts = read_counts(example, series="run")
+    return list(make_steps(example_counts, covariates=_words("covariates", given)).covariates)
+
+
+def _fixed(given: Any) -> dict[str, Any]:
+    """From a table such as {a = 1}, or from "a=1" as the command takes it."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        try:
+            pairs = [
+                (w.partition("=")[0], float(w.partition("=")[2])) for w in _words("fix", given)
+            ]
+        except ValueError:
+            raise InputError("write fix as a table, such as fix = { a = 1 }.") from None
+    spellings = {name.lower(): name for name in PARAMETERS} | {"r": "r_max"}
+    fixed = {spellings.get(str(name).strip().lower(), str(name)): value for name, value in pairs}
+    if len(fixed) < len(pairs):
+        raise InputError("fix gives a parameter twice. Keep one.")
+    return fixed
+
+
+def fit_cell(
+    columns: Mapping[str, np.ndarray], options: Mapping[str, Any]
+) -> tuple[list[tuple[Any, ...]], tuple[Any, ...]]:
+    """The rows of the cell's ranking, and the values of `WINNER`.
+
+    A covariate that is constant in this cell is left out, as if the plan had not named it.
+    """
+    counts = read_counts(pd.DataFrame(columns, copy=False), each=options["each"])
+    varying = [c for c in options["covariates"] if np.ptp(columns[counts.expression(c).column])]
+    steps = make_steps(counts, covariates=varying, lag=options["lag"])
+    candidates = candidate_set(options["forms"], varying, options["candidates"])
+    criterion = options["criterion"]
+    rows, rankings = [], []
+    for label, part in _parts(steps, options["each"]):
+        fits = solve(sample_of(steps, part), candidates, fixed=options["fix"])
+        rankings.append(criteria.ranked(fits, criterion))
+        rows += criteria.records(rankings[-1], criterion, label)
+    return rows, _winner([fits for fits in rankings if fits[0].ok], criterion)
+
+
+def _parts(steps: Steps, each: bool) -> list[tuple[str | None, slice]]:
+    if not each:
+        return [(None, slice(None))]
+    ends = np.searchsorted(steps.series, np.arange(len(steps.labels) + 1))
+    return [(label, slice(*ends[i : i + 2])) for i, label in enumerate(steps.labels)]
+
+
+def _winner(rankings: Sequence[Sequence[Fit]], criterion: str) -> tuple[Any, ...]:
+    """The candidate that comes first in most rankings, and its mean weight over all of them."""
+    if not rankings:
+        return (None,) * len(WINNER)
+    wins = Counter(fits[0].candidate for fits in rankings)
+    weight = dict.fromkeys(wins, 0.0)
+    for fits in rankings:
+        for fit, share in zip(fits, criteria.weights(fits, criterion).tolist(), strict=True):
+            if fit.ok and fit.candidate in weight:
+                weight[fit.candidate] += share / len(rankings)
+    best = max(wins, key=lambda candidate: (wins[candidate], weight[candidate]))
+    return str(best), best.form, best.perturbations, weight[best]

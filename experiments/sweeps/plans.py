@@ -1,0 +1,194 @@
+"""Read a plan from TOML or a mapping, and check all that needs no seed."""
+
+import codecs
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.sweeps.axes import Sample, grid_values
+from experiments.sweeps.batches import Recipe
+from experiments.sweeps.cells import MAX_CELLS, Settings
+from experiments.sweeps.keys import SETTINGS, checked_table, within
+from ibm.checks import MAX_ROWS, valid_seed, whole
+from ibm.errors import InputError
+
+PlanSource = str | os.PathLike[str] | Mapping[str, Any]
+
+PLAN_VERSION = 1
+MAX_BYTES = 100_000_000
+_SHARED = ("seed", "replicates", "steps", "initial")
+_TOP = (*_SHARED, "repeats", "keep_series", "burn_in", "version")
+_TABLES = ("base", "grid", "sample", "cells", "fit")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The cells are `base` with one choice from each of `factors` and one point of `sample`.
+
+    Attributes:
+        name: What messages call the plan.
+        document: The plan as written.
+    """
+
+    name: str
+    document: dict[str, Any]
+    seed: int | None
+    recipe: Recipe
+    base: Settings
+    factors: list[list[Settings]]
+    sample: Sample | None
+
+
+def read_plan(source: PlanSource) -> Plan:
+    if isinstance(source, Mapping):
+        name, document, home = "The plan", source, Path()
+    elif isinstance(source, str | os.PathLike):
+        name, document, home = str(source), _read_toml(Path(source)), Path(source).parent
+    else:
+        raise InputError(f"A plan is a TOML file or a mapping, not a {type(source).__name__}.")
+    with within(name):
+        return _checked(name, _plain(document), home)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    if not path.exists() or path.is_dir():
+        raise InputError(f"There is no file {path}. Check its name and folder.")
+    with path.open("rb") as file:
+        raw = file.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path} is larger than a plan may be ({MAX_BYTES:,} bytes).")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Keys and values are ASCII, file names apart, so a legacy code page spoils only comments.
+    lines = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace").split("\n")
+    text = "\n".join(line.removesuffix("\r") for line in lines).replace("\r", "\n")
+    try:
+        return tomllib.loads(text.replace("\xa0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Words and ranges need straight quotes, as in "
+            'noise = "both" and initial = "1:400", and decimals a point, as in 0.5.'
+        ) from None
+
+
+def _plain(value: Any, name: str = "", depth: int = 0) -> Any:
+    """What a Python caller may pass, such as arrays and ranges, as TOML would give it."""
+    if type(value) in (int, float, str, bool) or depth > 5:
+        return value
+    if isinstance(value, Mapping):
+        return {k: _plain(item, k, depth + 1) for k, item in value.items() if item is not None}
+    if isinstance(value, range):
+        if name == "initial" and value and value.step > 0:
+            return f"{value[0]}:{value[-1]}:{value.step}"
+        if value[MAX_CELLS:]:
+            raise InputError(f"{name} has more than {MAX_CELLS:,} values. Give fewer.")
+    if isinstance(value, np.generic) or hasattr(value, "tolist"):
+        return _plain(value.tolist(), name, depth + 1)
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, name, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _checked(name: str, document: dict[str, Any], home: Path) -> Plan:
+    if whole("version", document.get("version", 1), 1, 10**9) > PLAN_VERSION:
+        raise InputError(
+            f"this plan has version {document['version']}, and this densdep reads up to "
+            f"{PLAN_VERSION}. Upgrade densdep."
+        )
+    top = checked_table(document, (*_TOP, *_TABLES))
+    if not top:
+        raise InputError("the plan is empty. Give it a [grid], a [sample] or [[cells]].")
+    with within("[base]"):
+        base = checked_table(top.get("base", {}), (*SETTINGS, "seed"))
+    for key in _SHARED:
+        if key in top and base.setdefault(key, top[key]) != top[key]:
+            raise InputError(f"{key} is set both at the top and under [base]. Keep one.")
+    seed = base.pop("seed", None)
+    with within("[sample]"):
+        sample = Sample.checked(top["sample"]) if "sample" in top else None
+    factors = _factors(top, sample)
+    total = math.prod(map(len, factors)) * (sample.size if sample else 1)
+    if total > MAX_CELLS:
+        raise InputError(
+            f"that is {total:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Use fewer values or a [sample], or split the plan."
+        )
+    files: dict[str, Settings] = {}
+    return Plan(
+        name=name,
+        document=document,
+        seed=None if seed is None else valid_seed(seed),
+        recipe=_recipe(top),
+        base=_with_environment(base, home, files),
+        factors=[[_with_environment(one, home, files) for one in factor] for factor in factors],
+        sample=sample,
+    )
+
+
+def _factors(top: dict[str, Any], sample: Sample | None) -> list[list[Settings]]:
+    factors: list[tuple[str, list[Settings]]] = []
+    if "cells" in top:
+        if not isinstance(top["cells"], list) or not top["cells"]:
+            raise InputError("cells must be a list of tables. Start each with [[cells]].")
+        listed: list[Settings] = []
+        for position, cell in enumerate(top["cells"], 1):
+            with within(f"[[cells]] number {position}"):
+                listed.append(checked_table(cell, SETTINGS))
+        factors.append(("[[cells]]", listed))
+    with within("[grid]"):
+        for key, given in checked_table(top.get("grid", {}), SETTINGS).items():
+            with within(key):
+                factors.append(("[grid]", [{key: value} for value in grid_values(key, given)]))
+    if "repeats" in top:
+        repeats = whole("repeats", top["repeats"], 1, MAX_CELLS)
+        factors.append(("repeats", [{"repeat": repeat} for repeat in range(repeats)]))
+
+    places = dict.fromkeys(sample.dimensions if sample else (), "[sample]")
+    for place, factor in factors:
+        for key in {key for choice in factor for key in choice}:
+            if places.setdefault(key, place) != place:
+                raise InputError(f"{key} is varied by both {places[key]} and {place}. Keep one.")
+    return [factor for _, factor in factors]
+
+
+def _recipe(top: dict[str, Any]) -> Recipe:
+    keep_series = top.get("keep_series", True)
+    if not isinstance(keep_series, bool):
+        raise InputError(f"keep_series is true or false, without quotes, not {keep_series!r}.")
+    fit = None
+    if "fit" in top:
+        from experiments.sweeps.fitting import checked_options
+
+        with within("[fit]"):
+            fit = checked_options(top["fit"])
+    burn_in = whole("burn_in", top.get("burn_in", 0), 0, MAX_ROWS)
+    return Recipe(keep_series=keep_series, burn_in=burn_in, fit=fit)
+
+
+def _with_environment(settings: Settings, home: Path, files: dict[str, Settings]) -> Settings:
+    """The settings, with the series of the table that `environment` names in its place."""
+    if "environment" not in settings:
+        return settings
+    from analysis.tables import read_table
+
+    rest = dict(settings)
+    path = rest.pop("environment")
+    if not isinstance(path, str):
+        raise InputError(f"environment must be the name of a file, not {repr(path)[:60]}.")
+    if path not in files:
+        table = read_table(home / path)
+        files[path] = {
+            f"{name}_series": table.numbers(name, complete=True).tolist()
+            for name in ("food", "survival")
+            if table.find(name)
+        }
+        if not files[path]:
+            raise InputError(f"{path} has no column food or survival. Name them in a first row.")
+    if twice := rest.keys() & files[path].keys():
+        raise InputError(f"{min(twice)} is also given by {path}. Keep one.")
+    return {**rest, **files[path]}
