@@ -29,8 +29,21 @@ class Cursor:
         # Steps passed, with those that extinct runs skipped, and steps in all.
         self.done, self.total = 0, len(runs) * design.steps
 
-    def fill(self, table: np.ndarray, first: int, end: int, stop: Event | None = None) -> int:
-        """Write the next rows to table[:, first:end], and return how many there were."""
+    def fill(
+        self,
+        table: np.ndarray,
+        first: int,
+        end: int,
+        stop: Event | None = None,
+        *,
+        briefly: bool = False,
+    ) -> int:
+        """Write the next rows to table[:, first:end], and return how many there were.
+
+        `briefly` gives up sooner than compile, or than call the kernel a second time.
+        """
+        if briefly and not advance.overloads:
+            return 0
         plan, scenario = self._plan, self._design.scenario
         arrays = (
             *self._design.series,
@@ -54,6 +67,8 @@ class Cursor:
                     f"Run {plan['run']} passed the limit of {limit} at step {plan['step']}. "
                     "Lower food, b_max or initial, or raise f_min."
                 )
+            if briefly:
+                break
         return int(plan["row"]) - first
 
 

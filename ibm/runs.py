@@ -20,6 +20,7 @@ from ibm.scenario import Scenario
 Progress = Callable[[int, int], None]
 Columns = dict[str, np.ndarray]
 
+_SMALL_ROWS = 25_000
 _TASK_ROWS = 60_000
 _BLOCK_ROWS = 120_000
 
@@ -42,6 +43,14 @@ def collect(design: Design, threads: int | None, progress: Progress | None) -> C
     """All rows. Each task fills its own part of one table, and the gaps are then closed."""
     table = _table_for(design)
     threads = thread_count(threads)
+    # Starting threads would cost a small job more than it takes.
+    if table.shape[1] <= _SMALL_ROWS:
+        cursor = Cursor(design, design.runs)
+        rows = cursor.fill(table, 0, cursor.total, briefly=True)
+        if cursor.done == cursor.total:
+            if progress is not None:
+                progress(cursor.total, cursor.total)
+            return _columns(_trimmed(table, rows))
 
     def start(runs: range) -> tuple[Cursor, np.ndarray, Future[int]]:
         first = (runs.start - design.runs.start) * design.steps

@@ -103,7 +103,8 @@ def _series(
 ) -> tuple[float, ...] | None:
     if values is None:
         return None
-    if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | set):
+    ordered = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | set)
+    if ordered and getattr(values, "ndim", 1) == 1:
         checked = [check(f"{name} at step {t}", value, 0, high) for t, value in enumerate(values)]
         if checked:
             return tuple(checked)

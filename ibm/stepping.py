@@ -88,7 +88,7 @@ def advance(
         elif classes is not None:
             share_among_classes(stream, others, left, plan.bite, tables, leftovers, work, classes)
             starved, births = tally_classes(classes[0][0], plan.fatal_need, litters)
-            effort += 10_000 * f_max
+            effort += 100_000 + 10_000 * f_max
         births += full * litters[0]
         if births > plan.most_births:
             return TOO_MANY_BIRTHS

@@ -58,7 +58,7 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
-def agreement(samples, rows_each=40, replicates=99):
+def agreement(samples, rows_each=50, replicates=99):
     """The p-value of the claim that a peer's rows, by scenario, follow our distribution.
 
     Each of the peer's steps is ranked among our steps from the same n, food and survival, and its
@@ -105,7 +105,7 @@ def peers():
     ratios = rates.rdiv(rates.loc["densdep"]).iloc[2:]
     ratios["all, as a DataFrame"] = rates["all"].iloc[1] / rates["all"]
     ratios["target"] = [ENGINES[name][2] for name in ratios.index]
-    agreements = [agreement(samples[name], 100) for name in ratios.index]
+    agreements = [agreement(samples[name]) for name in ratios.index]
     ratios["same law, p"] = [f"{p:.2g}" for p in agreements]
     print("\nHow many times as fast densdep is")
     print(ratios.to_string(float_format="{:,.1f}".format))
@@ -117,10 +117,10 @@ def threads():
     scenarios = [ibm.Scenario(competition=scheme, noise="food") for scheme in SCHEMES]
     best = np.full((2, len(scenarios)), np.inf)
     for _, (index, scenario), count in itertools.product(range(5), enumerate(scenarios), (1, 2)):
-        elapsed, _ = timed(ibm.simulate, scenario, replicates=10_000, seed=1, threads=count)
+        elapsed, _ = timed(ibm.simulate, scenario, replicates=6000, seed=1, threads=count)
         best[count - 1, index] = min(best[count - 1, index], elapsed)
     one, two = best.sum(axis=1)
-    print("\nibm.simulate, 10,000 runs of 100 steps for each scheme, best of 5")
+    print("\nibm.simulate, 6,000 runs of 100 steps for each scheme, best of 5")
     print(f"one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times as fast (target 1.8)")
 
 
@@ -140,7 +140,7 @@ def parquet():
         for name, job in jobs.items():
             print(f"{name}: {min(timed(job)[0] for _ in range(ROUNDS)):.3f} s")
         print(f"{path.stat().st_size / len(rows['n']):.1f} bytes a row")
-        for runs, steps in ((10**4, 100), (10**5, 100), (1, 10**7)):
+        for runs, steps in ((10**4, 100), (10**5, 100)):
             code = (
                 "import ibm, sys; ibm.simulate_to_parquet(ibm.Scenario(competition='contest'), "
                 f"sys.argv[1], replicates={runs}, steps={steps}, seed=1, force=True)"

@@ -1,8 +1,8 @@
 """Chi-squared tests of whole distributions. Each returns a p-value.
 
-The tests ask for p > ALPHA. A few hundred of them are then all passed by 99 seeds in 100. With m
-draws in about 50 cells, a test has 90% power against a law at chi-squared distance 75/m: for
-m = 100,000, one whose cells are off by 3% of their probability.
+The tests ask for p > ALPHA. A thousand of them are then all passed by 99 seeds in 100. With m
+draws in 50 cells, a test has 90% power against a law at chi-squared distance 80/m: for
+m = 40,000, one whose cells are off by 4.5% of their probability.
 """
 
 from collections import Counter
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 ALPHA = 1e-5
+OUTCOMES = ("births", "starved", "recruits", "n_next")
 _LEAST_EXPECTED = 20
 
 
@@ -30,6 +31,15 @@ def fits_law(seen, law):
         return 0.0
     outcomes = sorted(law, key=law.get)
     return fits_masses([seen[outcome] for outcome in outcomes], [law[o] for o in outcomes])
+
+
+def fits_step(rows, law):
+    """Do the OUTCOMES follow `law`? Births and starvation, in fewer cells, are also tried alone."""
+    sharing = Counter()
+    for outcome, chance in law.items():
+        sharing[outcome[:2]] += chance
+    columns = [rows[name] for name in OUTCOMES]
+    return min(1, 2 * fits_law(tally(*columns), law), 2 * fits_law(tally(*columns[:2]), sharing))
 
 
 def fits_masses(counts, masses):

@@ -14,12 +14,12 @@ from ibm.stream import new_stream, start_run
 SCHEMES = ("scramble", "contest", "mixed", "intermediate")
 SAMPLERS = ("individuals", "classes")
 
-# (N, parameters). Those with 60 units or more reach the batches of both samplers.
+# (N, parameters). With 60 units or more, both samplers throw single units in batches.
 TINY = {
     "few units": (4, {"food": 9, "f_min": 2, "f_max": 4}),
-    "batches": (4, {"food": 70, "f_min": 14, "f_max": 24}),
-    "one short of saturation": (4, {"food": 79, "f_min": 19, "f_max": 20}),
-    "near saturation": (4, {"food": 73, "f_min": 16, "f_max": 20}),
+    "batches": (3, {"food": 70, "f_min": 20, "f_max": 28}),
+    "one short of saturation": (3, {"food": 65, "f_min": 21.5, "f_max": 22}),
+    "near saturation": (3, {"food": 61, "f_min": 19, "f_max": 22}),
     "saturation": (3, {"food": 18, "f_min": 2, "f_max": 6}),
     "one individual": (1, {"food": 70, "f_min": 5, "f_max": 90}),
     "no food": (5, {"food": 0, "f_min": 1, "f_max": 4}),
@@ -27,7 +27,7 @@ TINY = {
     "f_min 0": (6, {"food": 8, "f_min": 0, "f_max": 3}),
     "f_max 1": (40, {"food": 33, "f_min": 0.5, "f_max": 1, "b_max": 1}),
     "decimals": (3, {"food": 17, "f_min": 2.5, "f_max": 8, "b_max": 4.4}),
-    "f_max past the lanes' table": (2, {"food": 230, "f_min": 110, "f_max": 130}),
+    "f_max past the lanes' table": (2, {"food": 60, "f_min": 25, "f_max": 130, "b_max": 50}),
 }
 
 ORDINARY = {

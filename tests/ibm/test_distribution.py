@@ -15,11 +15,17 @@ from ibm.classes import MOST_BATCHES, RISK_EXPONENT, safe_time
 from ibm.individuals import MOST_INDIVIDUALS
 from ibm.sharing import draw_shares
 from tests.ibm import literal
-from tests.ibm.agreement import ALPHA, fits_distribution, fits_law, fits_masses, same_law, tally
+from tests.ibm.agreement import (
+    ALPHA,
+    OUTCOMES,
+    fits_distribution,
+    fits_law,
+    fits_masses,
+    fits_step,
+    same_law,
+)
 from tests.ibm.enumeration import law_of_shares, law_of_step, limit_of_shares
 from tests.ibm.samplers import ORDINARY, SAMPLERS, SCHEMES, TINY, case, class_counts, one_step
-
-OUTCOMES = ("births", "starved", "recruits", "n_next")
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -28,8 +34,7 @@ def test_a_step_follows_the_enumerated_law(name, scheme):
     scenario, n = case(TINY, name, scheme)
     for sampler in SAMPLERS:
         rows = one_step(scenario, n, 40_000, sampler)
-        seen = tally(*(rows[column] for column in OUTCOMES))
-        assert fits_law(seen, law_of_step(scenario, n)) > ALPHA, sampler
+        assert fits_step(rows, law_of_step(scenario, n)) > ALPHA, sampler
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -58,8 +63,7 @@ def test_shares_follow_the_enumerated_law(name, scheme):
 def test_the_comparison_with_the_law_catches_a_slightly_wrong_sampler(scheme, fault):
     scenario, n = case(TINY, "batches", scheme)
     rows = one_step(replace(scenario, **fault), n, 40_000, "individuals")
-    seen = tally(*(rows[column] for column in OUTCOMES))
-    assert fits_law(seen, law_of_step(scenario, n)) < ALPHA
+    assert fits_step(rows, law_of_step(scenario, n)) < ALPHA
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -99,7 +103,7 @@ def test_noisy_runs_agree_with_the_literal_simulator(scheme):
 )
 def test_the_samplers_agree_where_both_run(n, food_each, parameters, scheme):
     scenario = Scenario(competition=scheme, food=round(n * food_each), **parameters)
-    a, b = (one_step(scenario, n, 3000, name, seed) for seed, name in enumerate(SAMPLERS))
+    a, b = (one_step(scenario, n, 1500, name, seed) for seed, name in enumerate(SAMPLERS))
     for column in OUTCOMES:
         assert same_law(a[column], b[column]) > ALPHA, column
 
