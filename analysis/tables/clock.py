@@ -44,8 +44,8 @@ class Clock:
         if self.origin is None:
             if self.written and float(time).is_integer():
                 example = next(iter(self.written.values()))
-                digits = 4 if example[-4:].isdecimal() else 2
-                return f"{time:.0f}{example[4:-digits]}{f'{time + 1:.0f}'[-digits:]}"
+                start, mark, end = re.split(r"(\D+)", example)
+                return f"{time:.0f}"[-len(start) :] + mark + f"{time + 1:.0f}"[-len(end) :]
             return f"{time:.12g}"
         try:
             if self.unit == "day":
@@ -191,6 +191,9 @@ def _find_order(texts: list[str], table: Table, codes: NDArray[np.intp], column:
     # 01/02/03 with slashes or points has its year last, wherever it could have.
     if not any(re.match(r"\d\d-\d\d-\d\d\b", text) for text in texts):
         rivals = [order for order in rivals if order != "ymd"]
+    # Nobody who writes 01.02.2020 puts the month first.
+    if best == "dmy" and not any(re.match(r"\d\d?[-/]", text) for text in texts):
+        return best
     for rival in rivals:
         pairs = list(zip(readings[best], readings[rival], strict=True))
         shifts = [dates.to_months(a) - dates.to_months(b) for a, b in pairs if a and b]

@@ -1,8 +1,9 @@
 """Counts of one or more series, checked and sorted."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from analysis.errors import InputError
 from analysis.tables.clock import Clock, read_times
 from analysis.tables.expressions import Expression, parse_expression
 from analysis.tables.grouping import number_series
-from analysis.tables.names import listing
+from analysis.tables.names import fold, listing
 from analysis.tables.roles import Columns, Roles, find_roles
 from analysis.tables.sources import Source, read_table
 from analysis.tables.spacing import Spacing, find_spacing
@@ -144,8 +145,8 @@ def read_counts(
     ends = _read_counts(table, roles.next_count, flaws) if roles.next_count else None
     for column in {parse_expression(text, table).column for text in covariates}:
         flaws = _covariate(table, column)[1] | flaws
-    for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values)):
-        flaws.setdefault(int(row), "there is a count but no time. Fill it in, or delete the row.")
+    for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values)).tolist():
+        flaws.setdefault(row, "there is a count but no time. Fill it in, or delete the row.")
     rows = _sorted_rows(codes, times)
     _flag_duplicates(roles, rows, codes, times, clock, flaws)
 
@@ -185,7 +186,7 @@ def read_counts(
         default_covariates=() if ends is None else _varying(table),
         problems=problems,
         each=each,
-        notes=(*table.notes, *_choices(roles, labels, each), *spacing.notes),
+        notes=(*table.notes, *_choices(roles, labels, each), *_span(clock, times), *spacing.notes),
         clock=clock,
         table=table,
         _rows=rows,
@@ -272,11 +273,24 @@ def _varying(table: Table) -> tuple[str, ...]:
     return tuple(text for c, text in drivers.items() if c in table.columns and varies(c))
 
 
+def _span(clock: Clock, times: NDArray[np.float64]) -> list[str]:
+    if clock.origin is None or not len(times):
+        return []
+    plain = replace(clock, written={})
+    return [f"The dates run from {plain.show(times.min())} to {plain.show(times.max())}."]
+
+
 def _choices(roles: Roles, labels: tuple[str, ...], each: bool) -> list[str]:
     chosen = f"Time: {', '.join(roles.time)}. Count: {roles.count}."
     if roles.series:
         chosen += f" Series: {', '.join(roles.series)} ({len(labels):,} of them)."
     notes = [roles.layout, chosen] if roles.layout else [chosen]
+    if roles.next_count is None:
+        spellings = Counter(map(fold, labels))
+        if alike := [label for label in labels if spellings[fold(label)] > 1]:
+            notes.append(
+                f"These are read as different series, but look alike: {listing(alike, 8)}."
+            )
     if roles.next_count and "cell" in roles.series and not each:
         cells = len({label.partition("/")[0] for label in labels})
         if cells > 1:

@@ -10,7 +10,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: i for i, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
-_SEASON = re.compile(r"(\d{4}) ?[-/–—_] ?(\d{2}|\d{4})")
+_SEASON = re.compile(r"(\d\d|\d{4}) ?[-/–—_] ?(\d\d?|\d{4})")
 _CLOCK = re.compile(
     r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$", re.I
 )
@@ -33,8 +33,8 @@ def year_in_heading(heading: str) -> int | None:
 def season_start(label: str) -> int | None:
     """1985 for the season 1985/86."""
     match = _SEASON.fullmatch(label)
-    if match and str(int(match[1]) + 1).endswith(match[2]):
-        return int(match[1])
+    if match and str(_full_year(match[1]) + 1).endswith(match[2]):
+        return _full_year(match[1])
     return None
 
 
@@ -82,9 +82,9 @@ def _named_parts(text: str) -> Sequence[str] | None:
     if len(months) != 1 or months[0] is None or not 1 <= len(digits) <= 2:
         return None
     if len(digits) == 1:
-        # "Mar-12" may be a month of 2012 or a day of March.
+        # Spreadsheets show a month of 2012 as Mar-12, and a day of March as 12-Mar.
         year = digits[0]
-        return (year, str(months[0]), "1") if len(year) == 4 else None
+        return (year, str(months[0]), "1") if len(year) == 4 or text.endswith(f"-{year}") else None
     day, year = reversed(digits) if len(digits[0]) == 4 else digits
     return year, str(months[0]), day
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from analysis.errors import InputError
-from analysis.tables.layout import Grid, is_value
+from analysis.tables.layout import Grid, Row, is_value
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,6 +38,8 @@ def read_delimited(raw: bytes, name: str, encoding: str | None, separator: str |
         separator, lines[0] = separator or declared[1], ""
     separator = separator or _find_separator(lines)
     numbers, rows, comments = _split(lines, separator, name)
+    if separator in " \t":
+        rows = _unaligned(rows, [lines[number - 1] for number in numbers[:_SAMPLE]], separator)
     return Grid(name, numbers, rows, notes, separator, comments)
 
 
@@ -56,11 +58,14 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, list[str]
                 f"{name} is not valid {encoding}. It is damaged, or needs another --encoding."
             ) from None
     guess = _guess_encoding(raw)
-    note = f"The file is not UTF-8, and was read as {guess}. If names look wrong, give --encoding."
+    note = f"The file is not valid UTF-8; {guess} fits best. If names look wrong, give --encoding."
     return raw.decode(guess, "replace"), [note]
 
 
 def _guess_encoding(raw: bytes) -> str:
+    mended = raw.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", mended)) >= mended.count("\ufffd"):
+        return "utf-8"
     # A few accents among ASCII are too little for a statistical detector, and are nearly always
     # Western European.
     if b"\0" in raw or not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
@@ -101,12 +106,29 @@ def _find_separator(lines: list[str]) -> str:
     return values.most_common(1)[0][0] if values else ","
 
 
+def _unaligned(rows: list[Row], first_lines: list[str], separator: str) -> list[Row]:
+    """Undo what was typed only to line columns up."""
+    if separator == "\t":
+        body = [row for row in rows if len(row) - row.count("") > 1]
+        filled = {len(row) - row.count("") for row in body}
+        if len(filled) == 1 and len(set(map(len, body))) > 1:
+            return [[cell for cell in row if cell] for row in rows]
+        return rows
+    # A name may have a space in it, where wider gaps separate the columns.
+    widths = Counter(map(len, rows)).most_common(1)
+    for i, line in enumerate(first_lines):
+        cells = re.split(r"\s{2,}", line.strip())
+        if len(rows[i]) > len(cells) == widths[0][0] > 1:
+            rows[i] = cells
+    return rows
+
+
 def _split(
     lines: list[str], separator: str, name: str
-) -> tuple[list[int], list[list[str]], dict[int, list[str]]]:
+) -> tuple[list[int], list[Row], dict[int, Row]]:
     numbers: list[int] = []
-    rows: list[list[str]] = []
-    comments: dict[int, list[str]] = {}
+    rows: list[Row] = []
+    comments: dict[int, Row] = {}
 
     def records() -> Iterator[str]:
         """The lines that are not comments. A quoted cell may take several."""
@@ -127,7 +149,8 @@ def _split(
         return numbers, rows, comments
     try:
         for cells in csv.reader(records(), delimiter=separator, skipinitialspace=True):
-            rows.append([cell.strip() for cell in cells])
+            # The garbage collector stops visiting tuples of strings, but never lists.
+            rows.append(tuple(map(str.strip, cells)))
     except csv.Error:
         raise InputError(
             f"{name}, row {numbers[-1]}: a quotation mark is never closed, or a cell is longer "

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from analysis.errors import InputError
@@ -17,7 +18,7 @@ _SUMMARY = re.compile(
 )
 _TOP = 200
 
-Row = list[Any]
+Row = Sequence[Any]
 
 
 @dataclass
@@ -80,7 +81,7 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
         which = f"row{'s' * (len(skipped) > 1)} {names.listing(sorted(skipped), 8)}"
         notes.append(f"Skipped {which}: titles, units, comments or totals.")
 
-    headings = [] if top is None else [" ".join(str(cell).split()) for cell in rows[top]]
+    headings = [] if top is None else [names.tidy(str(cell)) for cell in rows[top]]
     above = rows[top - 1] if top else []
     rows, numbers = rows[start:end], numbers[start:end]
     if top is None and header is not False:
@@ -90,15 +91,24 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     _check_widths(grid, headings, rows, numbers)
     width = max(len(headings), max(map(len, rows)))
     headings = _with_groups(headings + [""] * (width - len(headings)), above)
-    padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in rows)
-    columns = [list(column) for column in zip(*padded, strict=True)]
+    padded = (
+        row if len(row) == width else [*row, *[""] * (width - len(row))][:width] for row in rows
+    )
+    cells = list(chain.from_iterable(padded))
+    columns = [cells[j::width] for j in range(width)]
     used = [j for j in range(width) if headings[j] or _filled(columns[j])]
     return Layout([headings[j] for j in used], [columns[j] for j in used], numbers, notes)
+
+
+def holds_numbers(grid: Grid) -> bool:
+    """Whether several rows have values, as a table has and a page of remarks has not."""
+    return sum(any(map(is_value, row)) and _filled(row) > 1 for row in grid.rows[:_TOP]) > 1
 
 
 def _value_columns(rows: list[Row]) -> list[int]:
     """The columns in which the body of the table has numbers or dates."""
     sample = [row for row in rows[:: 1 + len(rows) // _TOP] if any(map(is_value, row))]
+    sample = [row for row in sample if not _SUMMARY.fullmatch(str(row[0]))] or sample
     balance: Counter[int] = Counter()
     for row in sample[len(sample) // 3 :]:
         for j, cell in enumerate(row):

@@ -45,9 +45,17 @@ DEMOGRAPHY = _words("age stage class lx mx nx px to from tofrom fromto eggs juve
 KNOWN = TIME | COUNT | SERIES | DEMOGRAPHY | WEAK_TIME | WEAK_COUNT | WEAK_SERIES
 
 
+def tidy(name: str) -> str:
+    """A name without the differences that cannot be seen."""
+    if not name.isascii():
+        name = re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", name)
+        name = unicodedata.normalize("NFC", name)
+    return " ".join(name.split())
+
+
 def fold(name: str) -> str:
     """A name without its case, and with one spelling of its spaces and accents."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").split())
 
 
 def words(name: str) -> list[str]:

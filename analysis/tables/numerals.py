@@ -4,13 +4,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "\\n"}
     | {"missing", "no data", "nd", "n.d.", "n/d", "-", "--", "---", "–", "—", ".", "..", "?", "*"}
 )
 
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]*)?")
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
 _EXPONENT = r"([eE][-+]?\d+)?"
 # Besides groups of three, the Indian 12,34,567.
@@ -38,6 +39,8 @@ def _tidy(cell: str) -> str:
 
 def read_number(cell: str, decimal: str) -> float | None:
     """The finite number in a cell that has this decimal mark, or None."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = _tidy(cell)
     if not _GRAMMAR[decimal].fullmatch(text):
         return None
@@ -71,8 +74,10 @@ def two_readings(cell: Any) -> bool:
     return point is not None and comma is not None and point != comma
 
 
-def looks_like_thousands(cells: Sequence[Any]) -> bool:
-    """Whether cells such as 1.801 stand beside whole numbers such as 948, and none reach 1000."""
-    whole = [int(cell) for cell in cells if isinstance(cell, str) and cell.isdecimal()]
+def thousands_evidence(cells: Sequence[Any]) -> Literal["strong", "weak", ""]:
+    """Whether cells such as 1.801 stand beside whole numbers such as 948, with none above 999."""
+    whole = sorted(float(cell) for cell in cells if isinstance(cell, str) and cell.isdecimal())
     marked = [read_number(cell.replace(",", "."), ".") or 0 for cell in cells if two_readings(cell)]
-    return bool(whole) and 10 * min(marked) < max(whole) < 1000 and max(whole) >= 100
+    if not whole or not max(99, 10 * min(marked)) < whole[-1] < 1000:
+        return ""
+    return "strong" if len(whole) > 1 and whole[(len(whole) - 1) // 2] > max(marked) else "weak"

@@ -1,5 +1,6 @@
 """Choose the columns that hold the time, the count and the series."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -35,8 +36,9 @@ def find_roles(
     taken: Collection[str],
 ) -> Roles:
     """`taken` are the columns of the covariates, which cannot be the count."""
-    if time is None and (times := wide.time_headings(table)):
-        return _with_times_as_columns(table, times, count, _columns(table, series))
+    times = wide.time_headings(table)
+    if times and not any(wide.holds_times(table, column) for column in _columns(table, time)):
+        return _with_times_as_columns(table, times, count, _columns(table, series), is_wide)
     counts, when, groups = _columns(table, count), _columns(table, time), _columns(table, series)
     chosen = [*counts, *when, *groups]
     if len(set(chosen)) < len(chosen):
@@ -83,7 +85,7 @@ def _simulated(table: Table, count: list[str], time: list[str], series: list[str
 
 
 def _with_times_as_columns(
-    table: Table, times: dict[str, str], count: Columns, series: list[str]
+    table: Table, times: dict[str, str], count: Columns, series: list[str], is_wide: bool
 ) -> Roles:
     labels = wide.label_columns(table, times, series)
     layout = f"The columns are times, {next(iter(times))} to {next(reversed(times))}."
@@ -94,6 +96,11 @@ def _with_times_as_columns(
         rows = [column for column in table.columns if column != time]
         roles = find_roles(table, count or _find_count(table, rows), [time], [], False, ())
         return Roles(roles.table, [time], roles.count, roles.series, layout=layout)
+    if names.named(labels, names.TIME) and len(table) > 1 and not (series or is_wide):
+        raise InputError(
+            f"{table.name} has times as columns. Name the row of counts with --count, or give "
+            f"--wide if each row is a series. The rows are: {names.listing(table.text(labels[0]))}."
+        )
     if not labels and len(table) > 1:
         table, column = wide.with_row_labels(table)
         labels = [column]
@@ -197,6 +204,11 @@ def _find_count(table: Table, free: list[str]) -> str:
     if len(found) != 1:
         more = ", or give --wide if each is a series" if found else ""
         raise _undecided(table, "count", found, more)
+    if re.match(r"(?i:log|ln)(\d*\b|\d*[_A-Z]|n$)", found[0]):
+        raise InputError(
+            f"{table.name}: {found[0]} sounds like a logarithm, and counts are needed as they are. "
+            "If it does hold counts, name it with --count."
+        )
     return found[0]
 
 
@@ -218,7 +230,9 @@ def _find_series(table: Table, free: list[str], time: list[str]) -> list[str]:
     times = _distinct(table, time)
     if times == len(table):
         return strong[:1]
-    known = strong + [c for c in names.named(free, names.WEAK_SERIES) if groups_rows(c)]
+    # A few repeated times are a mistake to report, and no sign of several series.
+    weak = names.named(free, names.WEAK_SERIES) if len(table) >= 1.2 * times else []
+    known = strong + [column for column in weak if groups_rows(column)]
     # Keep each column that tells more rows of one time apart.
     found: list[str] = []
     separated = times

@@ -1,9 +1,11 @@
 """Open any kind of source as a Table."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from analysis.tables.names import fold
 from analysis.tables.table import Table, label
 from analysis.tables.workbook import read_workbook
 
-Source = str | os.PathLike[str] | pd.DataFrame | Table
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
 
 MAX_BYTES = 200_000_000
 _DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ",", None: None}
@@ -60,7 +62,10 @@ def read_table(
         raise InputError(f"{table.name} has no rows.")
     codes = [missing] if isinstance(missing, str | int | float) else missing
     declared = frozenset(fold(str(code)) for code in codes)
-    return replace(table, _decimal=_DECIMALS[decimal], _missing=declared)
+    table = replace(table, _decimal=_DECIMALS[decimal], _missing=declared)
+    if decimal is None and table._separator is not None:
+        table = replace(table, notes=(*table.notes, *table.assumed_marks()))
+    return table
 
 
 def _from_file(
@@ -142,12 +147,13 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     )
 
 
-def unique_names(headings: Iterable[str]) -> tuple[list[str], frozenset[str]]:
+def unique_names(headings: Sequence[str]) -> tuple[list[str], frozenset[str]]:
     """A distinct name for each column, and those of the names that are made up."""
     columns: dict[str, bool] = {}
+    uses = Counter(headings)
     for number, heading in enumerate(headings, 1):
         name = heading or f"column {number}"
-        while name in columns:
+        while name in columns or uses[name] > bool(heading):
             name += f" (column {number})"
         columns[name] = not heading
     return list(columns), frozenset(name for name, made_up in columns.items() if made_up)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from analysis.errors import InputError
 from analysis.tables import numerals
-from analysis.tables.names import fold, listing, quote
+from analysis.tables.names import fold, listing, quote, tidy
 
 _SAMPLE = 2000
 
@@ -124,13 +125,9 @@ class Table:
         cells = self._cells[name]
         if cells.dtype.kind in "iufb":
             values = np.asarray(cells, dtype=np.float64) if _is_plain(cells) else _floats(cells)
-            flawed = np.isinf(values)
         else:
-            codes, distinct = factorize(cells)
-            mark = self._decimal or self._decimal_mark(name, distinct, codes)
-            read = np.array([self._number(cell, mark) for cell in distinct] + [math.nan])
-            values = read[codes]
-            flawed = np.isinf(values)
+            values = self._from_text(name, cells)
+        flawed = np.isinf(values)
         flaws = {
             int(
                 position
@@ -149,6 +146,32 @@ class Table:
             {c: self.numbers(c) if self.is_numeric(c) else self.text(c) for c in self.columns}
         )
 
+    def assumed_marks(self) -> list[str]:
+        """A note for numbers such as 1,234 that are read one way though nothing proves it."""
+        for name, cells in self._cells.items():
+            cell = next(filter(numerals.two_readings, cells.iloc[:_SAMPLE]), None)
+            if cell is None or self._proven_marks:
+                continue
+            codes, distinct = factorize(cells)
+            with suppress(InputError):
+                mark = self._decimal_mark(name, distinct, codes)
+                if not (self._separator == "," and mark == "." and mark in cell):
+                    value = numerals.read_number(cell, mark)
+                    return [f"{cell!r} is read as {value:g}. If that is wrong, give --decimal."]
+        return []
+
+    def _from_text(self, name: str, cells: pd.Series) -> NDArray[np.float64]:
+        if name not in self._converted:
+            codes, distinct = factorize(cells)
+            mark = self._decimal or self._decimal_mark(name, distinct, codes)
+            read = np.array([self._number(cell, mark) for cell in distinct] + [math.nan])
+            self._converted[name] = read[codes]
+        return self._converted[name].copy()
+
+    @cached_property
+    def _converted(self) -> dict[str, NDArray[np.float64]]:
+        return {}
+
     def _number(self, cell: Any, mark: str) -> float:
         """NaN for a missing cell, and infinity for one that is not a number."""
         if isinstance(cell, str):
@@ -161,19 +184,20 @@ class Table:
 
     def _decimal_mark(self, name: str, distinct: Sequence[Any], codes: NDArray[np.intp]) -> str:
         """The column's own cells decide, then the rest of the table, then the separator."""
-        doubtful = next((i for i, c in enumerate(distinct) if numerals.two_readings(c)), None)
-        votes = numerals.proven_marks(distinct)
-        if votes or doubtful is None:
+        votes = numerals.proven_marks(distinct[:_SAMPLE]) or numerals.proven_marks(distinct)
+        doubts = (i for i, cell in enumerate(distinct) if numerals.two_readings(cell))
+        if votes or (doubtful := next(doubts, None)) is None:
             return max(votes, key=votes.__getitem__, default=".")
         cell = distinct[doubtful]
-        grouped = numerals.looks_like_thousands(distinct)
-        marks = self._proven_marks or ({"."} if self._separator == "," else set())
-        if not marks and "." in cell and self._separator != ";":
+        written, other = (".", ",") if "." in cell else (",", ".")
+        grouping = numerals.thousands_evidence(distinct)
+        marks = self._proven_marks
+        if grouping == "strong" and written not in marks:
+            return other
+        if not marks and (self._separator == "," or (written == "." and self._separator != ";")):
             marks = {"."}
-        if len(marks) == 1:
-            (mark,) = marks
-            if not (grouped and mark in cell):
-                return mark
+        if len(marks) == 1 and not (grouping and written in marks):
+            return next(iter(marks))
         raise InputError(
             f"{self.where(int(np.argmax(codes == doubtful)))}: {name} is {quote(cell)}, which may "
             f"be {numerals.read_number(cell, '.'):g} or {numerals.read_number(cell, ','):g}. "
@@ -206,7 +230,7 @@ def factorize(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
 def label(cell: Any) -> str:
     """A cell as a name: 3.0 is "3"."""
     if isinstance(cell, str):
-        return cell.strip()
+        return tidy(cell)
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return "" if np.ndim(cell) == 0 and pd.isna(cell) else str(cell)

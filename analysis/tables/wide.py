@@ -24,12 +24,12 @@ def time_headings(table: Table) -> dict[str, str]:
         times = years if len({re.sub(r"\d", "", c) for c in years}) == 1 else {}
     others = [c for c in table.columns if c not in times]
     # Beside a column of times, numbered columns are sites.
-    if any(names.key(c) in names.TIME and _holds_times(table, c) for c in others):
+    if any(names.key(c) in names.TIME and holds_times(table, c) for c in others):
         return {}
     return times if len(times) >= 3 else {}
 
 
-def _holds_times(table: Table, column: str) -> bool:
+def holds_times(table: Table, column: str) -> bool:
     return table.is_numeric(column) or is_calendar_label(table.text(column)[0])
 
 
@@ -64,7 +64,12 @@ def label_columns(table: Table, times: dict[str, str], series: Sequence[str]) ->
     others = [column for column in table.columns if column not in times]
     known = names.named(others, names.SERIES | names.WEAK_SERIES)
     text = [c for c in others if not table.is_numeric(c) and all(table.text(c))]
-    return known or text[:1]
+    candidates = known + [column for column in text if column not in known]
+    # As few as tell the rows apart.
+    for size in range(1, len(candidates) + 1):
+        if len(set(zip(*map(table.text, candidates[:size]), strict=True))) == len(table):
+            return candidates[:size]
+    return candidates[:1]
 
 
 def with_row_labels(table: Table) -> tuple[Table, str]:

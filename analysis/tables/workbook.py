@@ -4,7 +4,7 @@ import io
 from typing import Any
 
 from analysis.errors import InputError
-from analysis.tables.layout import Grid
+from analysis.tables.layout import Grid, Row, holds_numbers
 from analysis.tables.names import fold, listing
 
 
@@ -14,27 +14,27 @@ def read_workbook(raw: bytes, name: str, sheet: str | int | None) -> Grid:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         if sheet is None:
-            shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-            title = _only_sheet([s for s in shown if book.get_sheet_by_name(s).height], name)
+            titles = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         else:
-            title = _named_sheet(book.sheet_names, str(sheet), name)
-        cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            titles = [_named_sheet(book.sheet_names, str(sheet), name)]
+        sheets = {t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in titles}
     except CalamineError as error:
         raise InputError(
             f"{name} is not a workbook that can be read ({error}). It may be damaged or have a "
             "password. Save it again, as xlsx or CSV."
         ) from None
-    rows = [[_cell(cell) for cell in row] for row in cells]
-    notes = [f"Sheet: {title}."] if len(book.sheet_names) > 1 else []
-    return Grid(name, list(range(1, len(rows) + 1)), rows, notes)
-
-
-def _only_sheet(titles: list[str], name: str) -> str:
-    if not titles:
-        raise InputError(f"{name} is empty.")
-    if len(titles) > 1:
-        raise InputError(f"{name} has several sheets: {listing(titles)}. Choose one with --sheet.")
-    return titles[0]
+    grids = {}
+    for title, cells in sheets.items():
+        rows: list[Row] = [[_cell(cell) for cell in row] for row in cells]
+        notes = [f"Sheet: {title}."] if len(book.sheet_names) > 1 else []
+        grids[title] = Grid(name, list(range(1, len(rows) + 1)), rows, notes)
+    filled = [title for title in grids if grids[title].rows]
+    tables = [title for title in filled if holds_numbers(grids[title])] or filled
+    if not tables:
+        raise InputError(f"{name} is empty." if sheet is None else f"{name}: {sheet} is empty.")
+    if len(tables) > 1:
+        raise InputError(f"{name} has several sheets: {listing(tables)}. Choose one with --sheet.")
+    return grids[tables[0]]
 
 
 def _named_sheet(titles: list[str], sheet: str, name: str) -> str:

@@ -1,0 +1,193 @@
+import pytest
+
+from analysis import InputError
+from analysis.tables import make_steps, read_counts
+
+
+def rows(counts):
+    return [tuple(row) for row in counts.to_frame().to_numpy()]
+
+
+@pytest.mark.parametrize(
+    ("header", "time", "count"),
+    [
+        ("Year,Count (head),rain", "Year", "Count (head)"),
+        ("Jahr,Anzahl,Regen", "Jahr", "Anzahl"),
+        ("when,deer_count,rain", "when", "deer_count"),
+        ("year,rain,abundance", "year", "abundance"),
+    ],
+)
+def test_columns_are_found_and_the_choice_is_noted(save, header, time, count):
+    counts = read_counts(save(f"{header}|1990,5,1|1991,7,2|1992,6,4"))
+    assert f"Time: {time}. Count: {count}." in counts.notes
+
+
+def test_an_unclear_count_lists_the_columns(save):
+    path = save("year,wolf,snow|1990,5,1|1991,7,2|1992,6,4")
+    with pytest.raises(InputError, match=r"any of wolf, snow.*--count"):
+        read_counts(path)
+    assert read_counts(path, covariates=["log(snow)"]).count_column == "wolf"
+
+
+def test_row_order_is_never_taken_for_time(save):
+    with pytest.raises(InputError, match="time column was not found"):
+        read_counts(save("N,snow|5,1|7,2|6,3"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("year,N|1990,5|1991,7|1990,6", "row 4: the time 1990 is a duplicate of row 2"),
+        ("year,N|1990,5|1991,-7|1992,6", "row 3: N is -7, and a count cannot be negative"),
+        ("year,N|1990,5|,7|1992,6", "row 3: there is a count but no time"),
+        ("year,N|1990,5|199l,7|1992,6", "row 3: year is '199l'"),
+        ("year,logN|1990,5.1|1991,6.2", "sounds like a logarithm"),
+        ("year,1990,1991,1992|sheep,5,6,7|snow,1,2,3", "row of counts with --count"),
+        ("year,N,snow|1990,,5|1991,,7", "no counts in N"),
+        (
+            "site,year,N|a,1990,5|,1991,6|b,1990,7|b,1991,8|a,1992,1|b,1992,1",
+            "row 3: site is empty",
+        ),
+        ("year,sex,N|1990,f,5|1990,m,7|1991,f,6|1991,m,8", r"duplicate.*--series \(sex\)"),
+        ("date,N|2020-01-01,5|2020-02-30,6|2020-03-01,7", "row 3: date is '2020-02-30'"),
+    ],
+)
+def test_flaws_are_reported_with_their_row(save, text, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(save(text))
+
+
+def test_under_each_a_bad_series_does_not_stop_the_rest(save):
+    path = save(
+        "site,t,N,z|a,1,5,1|a,1,6,1|b,1,-5,1|b,2,6,1|c,1,x,1|c,2,6,1|d,1,5,1|d,2,10,1"
+        "|e,1,5,wet|e,2,6,1"
+    )
+    counts = read_counts(path, each=True, covariates=["z"])
+    assert {label: text[:6] for label, text in counts.problems.items()} == {
+        "a": "row 3:",
+        "b": "row 4:",
+        "c": "row 6:",
+        "e": "row 10",
+    }
+    steps = make_steps(counts, covariates=["z"])
+    assert (steps.labels, steps.series.tolist()) == (tuple("abcde"), [3])
+
+
+def test_under_each_all_series_may_be_bad(save):
+    counts = read_counts(save("site,t,N|a,1,5|a,1,6|b,1,-5|b,2,6"), each=True)
+    assert len(counts.problems) == 2
+    assert len(make_steps(counts, lag=2).x) == len(counts.to_frame()) == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,year,N|A,1990,1|A,1991,2|A,1992,3|B,1990,4|B,1991,5|B,1992,6",
+        "year,N,moor|1990,4,B|1990,1,A|1991,2,A|1992,3,A|1991,5,B|1992,6,B",
+        "site,1990,1991,1992|A,1,2,3|B,4,5,6",
+        "Counts by moor||,1992,1991,1990,Total|A,3,2,1,6|B,6,5,4,15|Total,9,7,5,21",
+        "site,area,X1990,X1991,X1992|A,0.5,1,2,3|B,0.7,4,5,6",
+        "site,1990/91,1991/92,1992/93|A,1,2,3|B,4,5,6",
+    ],
+)
+def test_long_and_wide_layouts_agree(save, text):
+    expected = [(s, 1990 + t, 1 + t + 3 * i) for i, s in enumerate("AB") for t in range(3)]
+    assert rows(read_counts(save(text))) == expected
+
+
+@pytest.mark.parametrize("options", [{"wide": True}, {"count": "a,b"}, {"count": ["A", "B"]}])
+def test_sites_as_columns_share_the_covariates(save, options):
+    path = save("year,A,B,snow|1990,1,4,7|1991,2,5,8")
+    counts = read_counts(path, covariates=["snow"], **options)
+    assert rows(counts) == [("A", 1990, 1), ("A", 1991, 2), ("B", 1990, 4), ("B", 1991, 5)]
+    assert counts.column("snow").tolist() == [7, 8, 7, 8]
+
+
+def test_a_table_on_its_side_keeps_its_covariates_apart(save):
+    counts = read_counts(save("year,1990,1991,1992|N,1,2,3|snow,7,8,9"), covariates=["snow"])
+    assert (counts.count.tolist(), counts.column("snow").tolist()) == ([1, 2, 3], [7, 8, 9])
+    assert read_counts(save("1990,1991,1992|4,5,6")).count.tolist() == [4, 5, 6]
+
+
+def test_a_flaw_in_a_wide_table_names_row_and_column(save):
+    with pytest.raises(InputError, match="row 3, column 1991"):
+        read_counts(save("site,1990,1991,1992|A,1,2,3|B,4,x,6"))
+
+
+def test_sites_that_follow_each_other_are_not_joined(save):
+    counts = read_counts(save("site,year,N|a,1990,1|a,1991,2|b,1992,30|b,1993,40"))
+    assert make_steps(counts).time.tolist() == [1990, 1992]
+
+
+def test_unseen_differences_do_not_split_a_series(save):
+    text = "site,t,N|St Kilda,1,1|St\u00a0Kilda,2,2|st kilda,1,3|st kilda,2,4"
+    counts = read_counts(save(text), series="site")
+    assert counts.labels == ("St Kilda", "st kilda")
+    assert any("look alike" in note for note in counts.notes)
+
+
+@pytest.mark.parametrize(
+    ("times", "step", "unit", "following"),
+    [
+        ("1998/99 1999/00 2000/01", 1, "year", "2001/02"),
+        ("2000-01 2001-02 2002-03", 1, "year", "2003-04"),
+        ("1985–1986 1986–1987 1987–1988", 1, "year", "1988–1989"),
+        ("98/99 99/00 00/01", 1, "year", "01/02"),
+        ("1985/6 1986/7 1987/8", 1, "year", "1988/9"),
+        ("Nov-99 Dec-99 Jan-00", 1, "month", "2000-02-01"),
+        ("2000-01 2000-02 2000-03", 1, "month", "2000-04-01"),
+        ("2000-01-31 2000-02-29 2000-03-31", 1, "month", "2000-04-30"),
+        ("2000Q3 2000Q4 2001Q1", 3, "month", "2001-04-01"),
+        ("1990-12-28 1992-01-06 1992-12-30", 1, "year", "1993-12-30"),
+        ("01/08/1999 01/08/2000 01/08/2001", 1, "year", "2002-08-01"),
+        ("24.02.2020 02.03.2020 09.03.2020", 7, "day", "2020-03-16"),
+        ("2/24/20 3/2/20 3/9/20", 7, "day", "2020-03-16"),
+        ("5-Jan-2021 2-Feb-2021 2-Mar-2021", 28, "day", "2021-03-30"),
+        ("20201230 20201231 20210101", 1, "day", "2021-01-02"),
+        ("2020-01-01T00:00 2020-01-01T12:00 2020-01-02T00:00", 0.5, "day", "2020-01-02 12:00:00"),
+        ("0.1 0.2 0.3", 0.1, None, "0.4"),
+    ],
+)
+def test_times_of_every_kind_make_steps(save, times, step, unit, following):
+    counts = read_counts(save("time,N|" + "|".join(f"{t},5" for t in times.split())))
+    assert (counts.step, counts.clock.unit, len(make_steps(counts).x)) == (step, unit, 2)
+    assert counts.show_time(counts.time[-1] + step) == following
+    assert counts.clock.read(counts.show_time(counts.time[1])) == counts.time[1]
+
+
+def test_an_unclear_order_of_day_and_month_is_refused_until_named(save):
+    path = save("date,N|01/01/2020,5|01/02/2020,6|01/03/2020,7")
+    with pytest.raises(InputError, match=r"row 3.*--date-order"):
+        read_counts(path)
+    assert read_counts(path, date_order="dmy").clock.unit == "month"
+    assert read_counts(path, date_order="mdy").clock.unit == "day"
+
+
+def test_year_and_month_make_one_time(save):
+    counts = read_counts(save("year,month,N|1990,Nov,1|1990,Dec,2|1991,Jan,3|1991,Mar,4"))
+    assert (counts.time.tolist(), len(counts.labels)) == ([0, 1, 2, 4], 1)
+
+
+def test_rounded_decimal_years_make_steps(save):
+    text = "|".join(f"{1990 + month / 12:.2f},5" for month in range(25) if month != 10)
+    counts = read_counts(save("t,N|" + text))
+    assert counts.step == pytest.approx(1 / 12, rel=0.01)
+    assert len(make_steps(counts).x) == 22
+
+
+@pytest.mark.reference
+@pytest.mark.parametrize(
+    ("file", "options", "series", "steps"),
+    [
+        ("as-saved/SoaySheep.txt", {}, 1, 30),
+        ("as-saved/parus_wytham.csv", {}, 1, 26),
+        ("as-saved/DataPopTotale.txt", {"count": "2"}, 1, 27),
+        ("as-saved/blowflies_nicholson.csv", {"each": True}, 4, 847),
+        ("counts/gpdd.csv", {}, 429, 13671),
+        ("counts/blowfly.csv", {}, 1, 179),
+        ("counts/wildebeest_rain.csv", {}, 1, 2),
+    ],
+)
+def test_real_files(data, file, options, series, steps):
+    counts = read_counts(data / file, **options)
+    assert (len(counts.labels), len(make_steps(counts).x)) == (series, steps)

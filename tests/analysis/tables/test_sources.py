@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from analysis import InputError
+from analysis.tables import make_steps, read_counts
+
+FRAME = pd.DataFrame({"year": [1990, 1991, 1992], "N": [1.234, 2.345, 3.456]})
+RUNS = pd.DataFrame(
+    {
+        "run": [0, 0, 0, 1, 1],
+        "step": [0, 1, 2, 0, 1],
+        "n": [10, 20, 40, 10, 5],
+        "food": [900, 1000, 1100, 950, 700],
+        "survival": 0.5,
+        "n_next": [20, 40, 30, 5, 0],
+    }
+)
+
+
+def write_runs(path, version):
+    metadata = {b"densdep": json.dumps({"format_version": version})}
+    pq.write_table(pa.Table.from_pandas(RUNS).replace_schema_metadata(metadata), path)
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+def test_workbooks_need_a_sheet_only_if_several_hold_tables(tmp_path, suffix):
+    path = tmp_path / f"book.{suffix}"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"Read me": ["Counted in August"]}).to_excel(book, sheet_name="About")
+        FRAME.to_excel(book, sheet_name="Sheep", index=False, startrow=2, startcol=1)
+    assert read_counts(path).count.tolist() == [1.234, 2.345, 3.456]
+    with pd.ExcelWriter(path) as book:
+        FRAME.to_excel(book, sheet_name="Sheep")
+        FRAME.assign(N=[4, -5, 6]).to_excel(book, sheet_name="Goats", startrow=2)
+    with pytest.raises(InputError, match=r"Sheep, Goats.*--sheet"):
+        read_counts(path)
+    assert read_counts(path, sheet=1).count[0] == 1.234
+    with pytest.raises(InputError, match="row 5: N is -5"):
+        read_counts(path, sheet="goats")
+
+
+def test_an_old_workbook_is_told_by_its_content(tmp_path):
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("counts")
+    for i, row in enumerate([list(FRAME), *FRAME.to_numpy().tolist()]):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+    book.save(tmp_path / "book.csv")
+    assert read_counts(tmp_path / "book.csv").count.tolist() == [1.234, 2.345, 3.456]
+
+
+@pytest.mark.parametrize(("suffix", "message"), [("parquet", "truncated"), ("xlsx", "damaged")])
+def test_a_truncated_file_is_refused(tmp_path, save, suffix, message):
+    path = tmp_path / f"whole.{suffix}"
+    (FRAME.to_parquet if suffix == "parquet" else FRAME.to_excel)(path)
+    for size in (4, 200, -1 if suffix == "parquet" else -100):
+        with pytest.raises(InputError, match=message):
+            read_counts(save(path.read_bytes()[:size], f"cut.{suffix}"))
+
+
+def test_a_simulation_needs_no_options(tmp_path):
+    counts = read_counts(write_runs(tmp_path / "runs.parquet", 1))
+    assert counts.default_covariates == ("log(food)",)
+    steps = make_steps(counts, covariates=counts.default_covariates)
+    assert np.exp(steps.growth) == pytest.approx([2, 2, 0.75, 0.5])
+    assert np.exp(steps.covariates["log(food)"]) == pytest.approx([900, 1000, 1100, 950])
+    assert steps.left_out.to_dict() == {"a count is zero": {"0": 0, "1": 1}}
+    assert counts.to_frame()["count"].tolist() == [10, 20, 40, 30, 10, 5, 0]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        read_counts(write_runs(tmp_path / "runs.parquet", 2))
+
+
+@pytest.mark.parametrize("partitioned", [False, True])
+def test_the_runs_of_a_sweep_are_told_apart_by_cell(tmp_path, partitioned):
+    for cell in (10, 2):
+        if partitioned:
+            RUNS.assign(cell=cell).to_parquet(tmp_path, partition_cols=["cell"])
+        else:
+            RUNS.assign(cell=cell).to_parquet(tmp_path / f"{cell}.parquet")
+    counts = read_counts(tmp_path)
+    assert counts.labels == ("2/0", "2/1", "10/0", "10/1")
+    assert "2 cells" in counts.notes[-1]
+
+
+def test_an_index_may_hold_the_time(tmp_path):
+    frame = pd.DataFrame({"N": [4, 5, 6]}, pd.RangeIndex(1990, 1993, name="year"))
+    frame.to_parquet(tmp_path / "a.parquet")
+    for source in (frame, frame["N"], tmp_path / "a.parquet"):
+        assert read_counts(source).time.tolist() == [1990, 1991, 1992]
+    weekly = frame.set_axis(pd.date_range("2020-03-20", periods=3, freq="7D", tz="Europe/Oslo"))
+    assert read_counts(weekly).time.tolist() == [0, 7, 14]
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "int64[pyarrow]", "string", "category", object])
+def test_every_type_of_column_is_read(dtype):
+    frame = FRAME.assign(N=pd.Series([4, None, 6], dtype="Int64").astype(dtype))
+    np.testing.assert_array_equal(read_counts(frame).count, [4, np.nan, 6])
+
+
+def test_the_frame_is_left_unchanged():
+    frame = FRAME.assign(z=[1.0, 2.0, 3.0])
+    before = frame.copy()
+    make_steps(read_counts(frame), covariates=["log(z)"])
+    pd.testing.assert_frame_equal(frame, before)
