@@ -91,13 +91,17 @@ def candidate_set(
         )
     )
     if not candidates:
-        raise InputError("These forms cannot carry the paper's perturbations. Use --candidates all.")
+        raise InputError(
+            "These forms cannot carry the paper's perturbations. Use --candidates all."
+        )
     return candidates
 
 
 def _every(covariates: Sequence[str]) -> list[tuple[str | None, ...]]:
     backwards = product((None, *covariates), repeat=3)
-    return sorted((drivers[::-1] for drivers in backwards), key=lambda drivers: -drivers.count(None))
+    return sorted(
+        (drivers[::-1] for drivers in backwards), key=lambda drivers: -drivers.count(None)
+    )
 
 
 def _paper(covariates: Sequence[str]) -> list[tuple[str | None, ...]]:

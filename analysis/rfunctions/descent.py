@@ -40,6 +40,16 @@ class Model(NamedTuple):
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
+def clip(model: Model, point: Floats) -> None:
+    """Move a point into the box, and exactly onto an edge that it misses by rounding."""
+    for i in range(SIZE):
+        if not point[i] > model.low[i] + 1e-12:
+            point[i] = model.low[i]
+        if point[i] > model.high[i] - 1e-12:
+            point[i] = model.high[i]
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
 def products(model: Model, table: Floats, point: Floats, out: Floats) -> float:
     """Fill `out` with M'M for M = [Jacobian, residuals], and return the residual sum of squares."""
     r = math.exp(point[RATE]) if model.log_rate else point[RATE]
@@ -106,7 +116,9 @@ def _propose(model: Model, point: Floats, gram: Floats, work: Floats) -> float:
     for i in range(SIZE):
         step[i] = 0.0
         uphill = gram[SIZE, i]
-        if (point[i] <= model.low[i] and uphill <= 0) or (point[i] >= model.high[i] and uphill >= 0):
+        if (point[i] <= model.low[i] and uphill <= 0) or (
+            point[i] >= model.high[i] and uphill >= 0
+        ):
             held |= 1 << i
     while True:
         _solve(gram, ridge, held, step, work[2])
@@ -134,6 +146,7 @@ def descend(
 ) -> bool:
     """Improve `point` in place. True if it converged: the RSS cannot fall by that share of itself."""
     now = 0
+    clip(model, point)
     point[RSS] = products(model, table, point, work[now])
     step, trial = work[3, 0], work[3, 2]
     for _ in range(steps):
@@ -145,13 +158,8 @@ def descend(
         gain = -1.0
         if promised > 0:
             for i in range(SIZE):
-                moved = point[i] + step[i]
-                near = 1e-12
-                trial[i] = (
-                    model.low[i] if moved < model.low[i] + near
-                    else model.high[i] if moved > model.high[i] - near
-                    else moved
-                )
+                trial[i] = point[i] + step[i]
+            clip(model, trial)
             gain = point[RSS] - products(model, table, trial, work[1 - now])
         if gain > 0:
             now = 1 - now

@@ -42,7 +42,9 @@ class Domain:
         self.k = len(self.free) + 1
         low, high = zip(*map(self.bounds, PARAMETERS), strict=True)
         v, lateral, c = (DENSITY if z is None else sample.rows[z] for z in candidate.drivers)
-        self.model = Model(form.curve, self._log_rate, v, lateral, c, sample.spread or 1.0, low, high)
+        self.model = Model(
+            form.curve, self._log_rate, v, lateral, c, sample.spread or 1.0, low, high
+        )
 
     def bounds(self, name: str) -> tuple[float, float]:
         """A parameter's lowest and highest value, on the solver's scale."""

@@ -69,7 +69,9 @@ class Fit:
             raise InputError("R is defined for counts above 0 only.")
         given = {} if covariates is None else covariates
         if len(given) and self.means and not any(name in given for name in self.means):
-            raise InputError(f"None of the covariates given is in the fit: {', '.join(self.means)}.")
+            raise InputError(
+                f"None of the covariates given is in the fit: {', '.join(self.means)}."
+            )
         centred = {
             name: np.asarray(given.get(name, mean), dtype=float) - mean
             for name, mean in self.means.items()
@@ -91,7 +93,9 @@ class Fit:
         vertical, lateral, nonlinear = self.candidate.drivers
         capacity, shape = number.get("K"), number.get("a")
         if lateral is not None:
-            slope = term("l", lateral).removeprefix("+ ").replace("- ", "-", self.estimates["l"] < 0)
+            slope = (
+                term("l", lateral).removeprefix("+ ").replace("- ", "-", self.estimates["l"] < 0)
+            )
             capacity = f"({capacity} * exp({slope}))"
         if nonlinear is not None:
             shape = f"({shape} {term('c', nonlinear)})"

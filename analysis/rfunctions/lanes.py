@@ -14,7 +14,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import (intrinsic, lower_builtin, models, overload, register_model, type_callable)
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 8
 # Beyond this, `exp` saturates: its squares then neither overflow nor become slow subnormals.
@@ -132,7 +139,9 @@ overload(softplus, inline="always")(lambda x: lambda x: _lanes_softplus(x))
 
 def _arithmetic(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b = (_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
+        a, b = (
+            _widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True)
+        )
         return getattr(builder, instruction)(a, b, flags=["contract"])
 
     @type_callable(operation)
@@ -181,7 +190,10 @@ def add_products(typing: Any, sums: Any, columns: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         old, column = (cgutils.unpack_tuple(builder, value) for value in values)
-        new = [_multiply_add(builder, column[i], column[j], old[at]) for at, (i, j) in enumerate(_PAIRS)]
+        new = [
+            _multiply_add(builder, column[i], column[j], old[at])
+            for at, (i, j) in enumerate(_PAIRS)
+        ]
         return context.make_tuple(builder, _SUMS, new)
 
     return _SUMS(sums, columns), build

@@ -120,7 +120,9 @@ def fit(
             raise InputError("These counts were read with each=True. Fit them with each=True too.")
         counts = data
     else:
-        counts = read_counts(data, count=count, time=time, series=series, each=each, covariates=covariates or ())
+        counts = read_counts(
+            data, count=count, time=time, series=series, each=each, covariates=covariates or ()
+        )
     if covariates is None:
         covariates = counts.default_covariates
     steps = make_steps(counts, covariates=covariates, lag=lag)

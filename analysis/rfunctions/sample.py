@@ -33,6 +33,15 @@ class Sample:
             z /= self.deviations[name] or 1.0
         self._summaries: dict[tuple[frozenset[str], int], Floats] = {}
 
+    def unexplained(self, covariate: str | None) -> float:
+        """The residual sum of squares of growth without density: a constant, and this covariate."""
+        growth = self.table[GROWTH]
+        total = float(np.einsum("i,i", growth, growth) - growth.sum() ** 2 / self.n)
+        if covariate is None:
+            return total
+        along = float(np.einsum("i,i", growth, self.table[self.rows[covariate]]))
+        return total - along**2 / (self.n - 1)
+
     def summary(self, covariates: Sequence[str], cells: int) -> Floats:
         """A table of at most about `cells` weighted means over a grid in x and these covariates.
 

@@ -1,32 +1,24 @@
 """From a sample and candidates to the global optimum of each."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from analysis.rfunctions.candidates import PARAMETERS, TERMS, Candidate, with_one_term_less
+from analysis.rfunctions.candidates import Candidate, with_one_term_less
 from analysis.rfunctions.descent import (
-    DAMPING,
-    DENSITY,
     RSS,
-    SIZE,
     STORED,
     Floats,
-    Model,
-    descend,
-    workspace,
 )
 from analysis.rfunctions.domain import Domain
 from analysis.rfunctions.fits import OK, Fit
 from analysis.rfunctions.forms import FORMS
 from analysis.rfunctions.sample import Sample
-from analysis.rfunctions.search import FIRST_DAMPING, draws, race
-
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+from analysis.rfunctions.search import search
+from analysis.threads import Map
 
 
 def solve(
@@ -58,9 +50,9 @@ def solve(
         obstacle = _obstacle(sample, candidate, domain.k)
         if obstacle:
             return Fit(candidate, sample.n, domain.k, status=obstacle), np.empty((0, STORED))
-        inner = np.concatenate([np.empty((0, STORED)), *(optima[other] for other in nested)])
+        inner = [optima[other] for other in nested if fits[other].ok]
         hints = [domain.point(fit) for fit in near if fit.candidate == candidate and fit.ok]
-        points, converged = _optimise(sample, candidate, domain.model, inner, hints, effort)
+        points, converged = search(sample, candidate, domain.model, inner, hints, effort)
         return _result(sample, candidate, domain, points[0], converged), points
 
     for wave in _waves(tuple(candidates)):
@@ -136,45 +128,3 @@ def _result(
         fixed=domain.fixed,
         edges=domain.edges(point),
     )
-
-
-TUNE = dict(spike=.3, span=12, damp=1e-2, amin=.1, lat=1, shift=.3, hop=.4, gens=2, kept=6, tol=1e-6, s0=24, sv=24, s1=96, s2=256, rounds=((8,.5),(12,.25),(20,.1),(60,0)), alike=1e-3, direct=600, cells=300, margin=.02, weak=150)
-_KEPT = 4
-
-
-def _rounds(size: int) -> Floats:
-    return np.array([(steps, TUNE['tol'], max(TUNE['kept'], share * size), TUNE["alike"]) for steps, share in TUNE["rounds"]])
-
-
-def _optimise(sample, candidate, model, inner, hints, effort):
-    work = workspace(); P = np.array([TUNE[k] for k in 'spike span damp amin lat shift'.split()], float)
-    bends = (candidate.lateral is not None) + (candidate.nonlinear is not None)
-    starts = math.ceil(effort * TUNE[("sv" if candidate.vertical else "s0", "s1", "s2")[bends]])
-    given = np.vstack([inner, *hints])
-    given[:, :SIZE] = np.clip(given[:, :SIZE], model.low, model.high)
-    given[:, DAMPING] = FIRST_DAMPING
-    pool = np.empty((len(given) + starts, STORED))
-    pool[: len(given)] = given
-    table = sample.table if sample.n <= TUNE["direct"] else sample.summary(candidate.covariates, TUNE["cells"])
-    hops = math.ceil(starts * TUNE["hop"])
-    u = draws(starts + hops * TUNE["gens"])
-    found = pool[: race(model, table, pool, len(given), False, u, _rounds(starts), work, P)]
-    for g in range(TUNE["gens"]):
-        pool = np.empty((len(found) + hops, STORED))
-        pool[: len(found)] = found
-        found = pool[: race(model, table, pool, len(found), True, u[starts + g * hops :], _rounds(hops), work, P)]
-    out = []
-    for point in found:
-        if out and point[RSS] - first > TUNE["margin"] * out[0][0][RSS]:
-            break
-        if not out: first = point[RSS]
-        point[DAMPING] = 1e-4
-        out.append((point, descend(model, sample.table, point, 2000, 1e-12, work)))
-    best, converged = min(out, key=lambda pair: pair[0][RSS])
-    if len(inner):
-        point = given[inner[:, RSS].argmin()]
-        if point[RSS] < best[RSS]:
-            done = descend(model, sample.table, point, 2000, 1e-12, work)
-            if point[RSS] < best[RSS]:
-                best, converged = point, done
-    return np.vstack([best, found[1:]]), converged

@@ -50,7 +50,8 @@ CandidatesOption = Annotated[
 ]
 CriterionOption = Annotated[Criterion, typer.Option(help="What the ranking goes by.")]
 Lag = Annotated[
-    int, typer.Option(min=1, help="The delay of density dependence: N at t + 1 - lag drives a step.")
+    int,
+    typer.Option(min=1, help="The delay of density dependence: N at t + 1 - lag drives a step."),
 ]
 Fix = Annotated[
     list[str] | None,
@@ -77,7 +78,12 @@ def read_and_fit(
     print_notes(counts.notes)
     with progress("Fitting") as advance:
         ranking = analysis.fit(
-            counts, each=each, covariates=covariates or None, fixed=fixed, progress=advance, **options
+            counts,
+            each=each,
+            covariates=covariates or None,
+            fixed=fixed,
+            progress=advance,
+            **options,
         )
     if len(counts.labels) > 1 and not each:
         note("The series are pooled, with one K for all. --each fits them apart.")

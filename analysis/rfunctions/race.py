@@ -1,0 +1,86 @@
+"""A race of starting points, in which the slower are dropped round by round."""
+
+import math
+
+from analysis.compiled import kernel
+from analysis.rfunctions.descent import (
+    DAMPING,
+    RATE,
+    RSS,
+    SIZE,
+    STORED,
+    Floats,
+    Model,
+    clip,
+    descend,
+    products,
+)
+from analysis.rfunctions.starts import PARENT, fresh, hop
+
+_FIRST_DAMPING = 0.1
+_SETTLED = -1.0
+# Racers stop well short of full precision; only the winners are polished.
+_TOLERANCE = 1e-6
+# Points whose RSS differ by less than this share count as one, which keeps the field varied.
+_ALIKE = 1e-3
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
+def _rescale(model: Model, table: Floats, point: Floats, work: Floats) -> None:
+    """Shrink r at once where a steep start overshoots; a descent gains one factor of e a step."""
+    products(model, table, point, work[0])
+    gram = work[0]
+    factor = abs(1.0 + gram[SIZE, RATE] / gram[RATE, RATE])
+    if model.log_rate and factor < 1:
+        point[RATE] = max(point[RATE] + math.log(factor), model.low[RATE])
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
+def _keep_best(pool: Floats, size: int, keep: int) -> int:
+    """Move up to `keep` best points to the front, in order; of near ties in RSS, only the first."""
+    kept, floor = 0, -1.0
+    while kept < keep:
+        best, lowest = -1, math.inf
+        for i in range(kept, size):
+            if floor < pool[i, RSS] < lowest:
+                best, lowest = i, pool[i, RSS]
+        if best < 0:
+            break
+        for j in range(STORED):
+            pool[kept, j], pool[best, j] = pool[best, j], pool[kept, j]
+        kept, floor = kept + 1, lowest * (1 + _ALIKE)
+    return kept
+
+
+@kernel(_nrt=False)
+def race(
+    model: Model, table: Floats, pool: Floats, given: int, u: Floats, plan: Floats, work: Floats
+) -> int:
+    """Race the `given` points of `pool` and new starts. Return how many are left, best first.
+
+    A row of `plan` is a round: (fresh starts, hops from the points so far, steps of descent, points
+    kept).
+    """
+    size = given
+    for i in range(given):
+        pool[i, DAMPING] = _FIRST_DAMPING
+    used = 0
+    for lap in range(len(plan)):
+        parents, starts, hops = size, int(plan[lap, 0]), int(plan[lap, 1])
+        for i in range(starts + hops):
+            draw, point = u[used], pool[size]
+            fresh(model, table, draw, point)
+            if i >= starts:
+                hop(model, pool[int(parents * draw[PARENT] ** 2)], draw, point)
+            clip(model, point)
+            _rescale(model, table, point, work)
+            point[DAMPING] = _FIRST_DAMPING
+            size, used = size + 1, used + 1
+        steps = int(plan[lap, 2])
+        for i in range(size):
+            if pool[i, DAMPING] != _SETTLED and descend(
+                model, table, pool[i], steps, _TOLERANCE, work
+            ):
+                pool[i, DAMPING] = _SETTLED
+        size = _keep_best(pool, size, int(plan[lap, 3]))
+    return size
