@@ -11,12 +11,14 @@ from analysis.growth.season.delay import Array
 from analysis.growth.season.models import CURVES
 
 UNSURE = "search unsure"
+POOR = "poor fit"
 IMPRECISE = "r imprecise"
 
 _MEANINGS = {
     TOO_FEW: "There are too few counts for {}. Lengthen the window.",
     NOT_IDENTIFIED: "The counts do not identify r in {}, so none is given.",
     UNSURE: "The search may have missed the best fit of {}: its independent rounds did not agree.",
+    POOR: "Less than half of the variation is explained by {}. Look at the plot before using r.",
     IMPRECISE: "r is imprecise in {}. Quote it only with its interval.",
 }
 
@@ -37,11 +39,23 @@ def cautions(
             f"The search may have missed the best fit in {rates.unsure_sets.sum()} of the "
             f"{rates.sets.sum()} fits to sets, in {_cases(rates[rates.unsure_sets > 0])}."
         )
-    poor = ~rates.model.isin(list(CURVES)) & rates.r.notna() & (rates.r_squared < 0.5)
-    if poor.any():
+    given = rates.r.notna()
+    values = parameters.set_index(["model", "window", "parameter"]).estimate
+
+    def estimates(name: str) -> pd.Series:
+        return pd.Series(
+            [values.get((r.model, r.window, name), np.nan) for r in rates.itertuples()]
+        )
+
+    if (falling := given & (estimates("n0") > estimates("k"))).any():
         yield (
-            f"Less than half of the variation in the counts is explained by {_cases(rates[poor])}. "
-            "Look at the plot before using r."
+            f"The counts fall towards K in {_cases(rates[falling])}. Its r is the speed of that "
+            "approach, and is positive although the population shrinks."
+        )
+    if (brief := given & (estimates("s") < estimates("period"))).any():
+        yield (
+            f"The rise lasts less than one period in {_cases(rates[brief])}. Its r describes that "
+            "rise, and not the growth from one generation to the next."
         )
     order = list(ranking.model[ranking["rank"].notna()])
     crowded = parameters[(parameters.parameter == "nu") & (parameters.low > 0)]

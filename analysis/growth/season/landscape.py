@@ -94,6 +94,18 @@ class Landscape:
         """Random points of about the right height."""
         return self._delay_starts(rng, size) if self.delay else self._wave_starts(rng, size)
 
+    def opening(self, share: float) -> "Landscape":
+        """The same problem on the first part of the window, with at least eight times."""
+        kept = max(int(np.searchsorted(self.times, share * self.times[-1])), 8)
+        return Landscape(self.model, self.times[:kept], self.counts[:, :kept], self.step)
+
+    def continued(self, rng: np.random.Generator, points: Array) -> Array:
+        """Points from an `opening`, each as it is and with three ends of laying for this window."""
+        points = np.repeat(points, 4, axis=0)
+        renewed = np.arange(len(points)) % 4 > 0
+        points[renewed, 8 if self.delay else 3] = self._season_ends(rng, int(renewed.sum()))
+        return points
+
     def hops(self, rng: np.random.Generator, point: Array, size: int) -> Array:
         """Points near one. A corner of the curve that passes a count leaves a small ridge."""
         points = np.tile(point, (size, 1))
@@ -112,7 +124,11 @@ class Landscape:
     def _season_ends(self, rng: np.random.Generator, size: int) -> Array:
         """Values of S: anywhere, at the peak of the eggs, or beyond the window."""
         end = self.times[-1]
-        peak = self.times[self._packed[1].argmax()]
+        eggs = self._packed[1]
+        # Crowding can hold the eggs level, and then laying stops where they last were high.
+        peak = rng.choice(
+            self.times[[eggs.argmax(), np.flatnonzero(eggs >= eggs.max() / 3)[-1]]], size
+        )
         choices = [rng.uniform(0.1, 1, size) * end, rng.normal(peak, 0.04 * end, size), end]
         return np.choose(rng.integers(3, size=size), choices)
 

@@ -111,14 +111,15 @@ class Seasonal:
     def explore(self) -> None:
         """Search thoroughly, and shorten the solver's step until its error is lost in the noise."""
         self._optima = search(self._landscape, self._rng, THOROUGH)
-        while self._landscape.delay and self._landscape.step > STEP / 16:
+        while self._landscape.delay and self._landscape.step > STEP / 8:
             old, point = self._landscape, self._optima.points[0]
             finer = Landscape(old.model, old.times, old.counts, old.step / 2)
             error = np.linalg.norm(finer.linearised(point)[0] - old.linearised(point)[0])
             if error <= max(math.sqrt(variance(old, self._optima.rss[0])) / 4, PRECISION):
                 break
             self._landscape = finer
-            self._optima = search(finer, self._rng, THOROUGH, self._optima.distinct(finer, 4))
+            ends = finer.descend(self._optima.distinct(finer, 8), 100)
+            self._optima = Optima.of(ends, confirmed=self._optima.confirmed)
 
     def refit(self, counts: Array, number: int) -> tuple[float, Optima | None, DelayModel | None]:
         """r, the optimum and the delay model for other counts at the same times. Thread-safe."""

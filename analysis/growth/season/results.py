@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from analysis.growth.curves import NOT_IDENTIFIED, OK, TOO_FEW
 from analysis.growth.season.cases import Case
-from analysis.growth.season.cautions import IMPRECISE, UNSURE, cautions
+from analysis.growth.season.cautions import IMPRECISE, POOR, UNSURE, cautions
 from analysis.growth.season.checks import stage_weights, total_value
 from analysis.growth.season.counts import StageCounts
 from analysis.growth.season.demography import STAGES
@@ -119,6 +119,8 @@ def _rate(
         r = Parameter(math.nan, math.nan, math.nan, False)
     elif not fit.confirmed:
         status = UNSURE
+    elif case.model not in CURVES and not fit.r_squared >= 0.5:
+        status = POOR
     elif not r.identified:
         status = IMPRECISE
     vague = [name for name, p in fit.parameters.items() if name != "r" and not p.identified]

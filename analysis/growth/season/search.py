@@ -21,7 +21,7 @@ class Effort:
     agreeing: int
 
 
-THOROUGH = Effort(least=8, most=40, agreeing=3)
+THOROUGH = Effort(least=12, most=40, agreeing=3)
 QUICK = Effort(least=1, most=8, agreeing=2)
 
 
@@ -58,7 +58,10 @@ def search(
     """Run rounds from random starts. Descents from the `known` points are one more round."""
     rounds = [] if known is None else [_round(landscape, rng, known)]
     for done in range(1, effort.most + 1):
-        rounds.append(_round(landscape, rng, promising(landscape, rng)))
+        starts = promising(landscape, rng)
+        if done % 2 == 0:
+            starts = np.vstack([starts, _from_opening(landscape, rng)])
+        rounds.append(_round(landscape, rng, starts))
         best = np.array([optima.rss[0] for optima in rounds])
         # Half a variance is a quarter of a unit of log-likelihood.
         agreeing = int(np.sum(best <= best.min() + variance(landscape, best.min()) / 2))
@@ -76,6 +79,14 @@ def promising(landscape: Landscape, rng: np.random.Generator, pull: Array = NO_P
     chosen = np.union1d(np.argsort(rss)[: tried - tried // 3], np.arange(tried // 3))
     points, _, rss = landscape.descend(points[chosen], 8, pull=pull)
     return points[np.argsort(rss)[:kept]]
+
+
+def _from_opening(landscape: Landscape, rng: np.random.Generator) -> Array:
+    """Starts fitted to the first few generations. Over many, the right valley is too narrow to hit."""
+    opening = landscape.opening(rng.uniform(0.15, 0.6))
+    early = Optima.of(opening.descend(promising(opening, rng), 30, 1e-3))
+    points, _, rss = landscape.descend(landscape.continued(rng, early.points[:2]), 8)
+    return points[np.argsort(rss)[:2]]
 
 
 def _round(landscape: Landscape, rng: np.random.Generator, starts: Array) -> Optima:
