@@ -2,6 +2,8 @@
 
 import shutil
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -52,18 +54,17 @@ def command(
     import pyarrow.parquet as pq
 
     import experiments
-    from experiments.terminal.output import note, progress, warn
     from ibm import InputError
 
     if dry_run:
         estimate = experiments.estimate_sweep(plan, out, workers=workers, force=force)
         _print_estimate(estimate, out, format)
         if scheduler:
-            note("The time is for this machine. The scheduler was not contacted.")
+            _note("The time is for this machine. The scheduler was not contacted.")
         return
     if out is None:
         raise InputError("Name a folder for the results with --out DIR.")
-    with progress("Sweeping") as report:
+    with _progress() as report:
         sweep = experiments.run_sweep(
             plan,
             out,
@@ -71,7 +72,7 @@ def command(
             scheduler=scheduler,
             force=force,
             progress=report,
-            notify=note,
+            notify=_note,
         )
     failed, first = 0, ""
     with pq.ParquetFile(out / "cells.parquet") as file:
@@ -79,12 +80,31 @@ def command(
             failures = [status for status in rows["status"].to_pylist() if status != "ok"]
             failed, first = failed + len(failures), first or "".join(failures[:1])
     if failed:
-        warn(
-            f"{failed:,} of {sweep.cell_count:,} cells have no result. The column status of "
+        _note(
+            f"Warning: {failed:,} of {sweep.cell_count:,} cells have no result. The column status of "
             f"{out / 'cells.parquet'} says why. The first {first}"
         )
     totals = {"cells": sweep.cell_count, "computed": sweep.computed, "failed": failed}
     _print({"folder": str(out), "seed": sweep.seed, **totals}, format)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None] | None]:
+    """A bar with the time left. The shared one would load pandas, which a sweep does without."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Sweeping", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def _print(record: dict[str, Any], format: Format) -> None:

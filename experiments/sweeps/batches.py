@@ -3,16 +3,25 @@
 Workers touch no file, so they need no shared disk, and one that dies leaves nothing half done.
 """
 
+import json
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from experiments.sweeps.cells import Cell, Settings
-from experiments.sweeps.schemas import SERIES_SCHEMA, cells_schema, encoded, series_table, table_of
+from experiments.sweeps.schemas import (
+    COMPANIONS,
+    SERIES_SCHEMA,
+    cells_schema,
+    encoded,
+    series_table,
+    table_of,
+)
 from ibm.design import STREAM_VERSION, package_version
 from ibm.errors import InputError
 
@@ -53,12 +62,12 @@ class Outcome:
     """The results of a batch's first cells, or of all.
 
     Attributes:
-        cells: One row for each cell that was computed.
-        files: The Parquet bytes of "series" and "fits", where the recipe has them.
+        cells: How many were computed.
+        files: The Parquet bytes of "cells", and of "series" and "fits" if the recipe has them.
         load: The share of a batch's memory that these cells took.
     """
 
-    cells: list[tuple[Any, ...]]
+    cells: int
     files: dict[str, bytes]
     seconds: float
     load: float
@@ -70,7 +79,7 @@ def warm_up() -> None:
     _one(Cell.checked({"steps": 1, "replicates": 1}, 0), recipe)
 
 
-def compute(batch: Batch) -> Outcome:
+def compute(batch: Batch, stop: Event | None = None) -> Outcome:
     if batch.engine != engine():
         raise InputError(
             f"A worker runs {engine()}, and the sweep {batch.engine}. Install the same everywhere."
@@ -95,22 +104,25 @@ def compute(batch: Batch) -> Outcome:
             if recipe.keep_series:
                 series.append({"cell": np.full(len(columns["n"]), cell.number), **columns})
                 held += len(columns["n"])
-        if held >= BATCH_ROWS or time.perf_counter() - began > batch.seconds:
+        late = time.perf_counter() - began > batch.seconds
+        if late or held >= BATCH_ROWS or (stop and stop.is_set()):
             break
-    files = _files(recipe, series, fits)
+    files = _files(recipe, rows, series, fits)
     seconds = time.perf_counter() - began
-    return Outcome(cells=rows, files=files, seconds=seconds, load=held / BATCH_ROWS)
+    return Outcome(cells=len(rows), files=files, seconds=seconds, load=held / BATCH_ROWS)
 
 
 def crashed(batch: Batch) -> Outcome:
     """The record of a batch of one cell, whose workers keep dying."""
     status = f"{CRASHED}: its worker died each time, perhaps for lack of memory"
     row = _failure(Cell.checked(batch.cells[0], batch.seed), batch.recipe, status)
-    return Outcome(cells=[row], files=_files(batch.recipe, [], []), seconds=batch.seconds, load=0)
+    return Outcome(
+        cells=1, files=_files(batch.recipe, [row], [], []), seconds=batch.seconds, load=0
+    )
 
 
 def _one(cell: Cell, recipe: Recipe) -> tuple[tuple[Any, ...], dict[str, np.ndarray], list[Any]]:
-    # Imported here, since the process that hands out batches has no use for Numba.
+    # Imported here, so that a plan is checked and a folder is read without loading Numba.
     from experiments.sweeps.summaries import summarise
     from ibm.runs import simulate_columns
 
@@ -139,7 +151,7 @@ def _failure(cell: Cell, recipe: Recipe, status: str) -> tuple[Any, ...]:
 
 
 def _files(
-    recipe: Recipe, series: list[dict[str, np.ndarray]], fits: list[Any]
+    recipe: Recipe, rows: list[Any], series: list[dict[str, np.ndarray]], fits: list[Any]
 ) -> dict[str, bytes]:
     files = {}
     if recipe.keep_series:
@@ -148,7 +160,10 @@ def _files(
         from experiments.sweeps.fitting import FITS_SCHEMA
 
         files["fits"] = encoded(table_of(fits, FITS_SCHEMA))
-    return files
+    sizes = json.dumps({kind: len(content) for kind, content in files.items()})
+    schema = cells_schema(fitted=recipe.fit is not None)
+    schema = schema.with_metadata({**schema.metadata, COMPANIONS: sizes})
+    return {**files, "cells": encoded(table_of(rows, schema))}
 
 
 def _joined(series: list[dict[str, np.ndarray]]) -> pa.Table:

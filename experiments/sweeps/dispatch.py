@@ -15,7 +15,7 @@ from experiments.sweeps.layout import Layout
 # A batch is what an interruption can lose, and it is also a file. So it lasts a second at first,
 # and later a fiftieth of the time so far: the count of files grows with the logarithm of the time.
 _SECONDS, _SHARE_OF_TIME, _MOST_SECONDS = 1.0, 0.02, 600.0
-_MOST_CELLS = 2000
+_MOST_CELLS = 1000
 _TRIES = 3
 _MOST_DEATHS_IN_A_ROW = 30
 
@@ -80,7 +80,7 @@ def outcomes(
                     left += len(positions)
                     continue
                 outcome = crashed(batch)
-            if len(rest := positions[len(outcome.cells) :]):
+            if len(rest := positions[outcome.cells :]):
                 queue.appendleft((rest, 0))
                 left += len(rest)
             pace.observe(outcome)
@@ -99,7 +99,7 @@ class _Pace:
         return min(max(_SECONDS, _SHARE_OF_TIME * elapsed), _MOST_SECONDS)
 
     def observe(self, outcome: Outcome) -> None:
-        cells = len(outcome.cells)
+        cells = outcome.cells
         self._rate = cells / max(outcome.seconds, 1e-6)
         self._room = min(_MOST_CELLS, 0.9 * cells / max(outcome.load, 1e-9))
 

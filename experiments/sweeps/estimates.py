@@ -17,7 +17,7 @@ from experiments.sweeps.layout import Layout
 from experiments.sweeps.plans import PlanSource, read_plan
 from experiments.sweeps.processes import local_workers, worker_count
 from experiments.sweeps.resuming import Work, seed_for
-from experiments.sweeps.schemas import cells_schema, encoded, table_of
+from experiments.sweeps.schemas import encoded
 
 _SECONDS = 2.0
 _TRIAL_ROWS = 100_000
@@ -77,7 +77,7 @@ def _extrapolate(layout: Layout, left: np.ndarray) -> tuple[float, float]:
     classes = np.log10(layout.rows[left]).astype(int)
     groups = [left[classes == magnitude] for magnitude in np.unique(classes)]
     seconds = size = 0.0
-    with local_workers(1, lambda message: None) as workers:
+    with local_workers(1, _TRIAL_ROWS, lambda message: None) as workers:
 
         def run(cells: list[Settings], limit: float) -> Outcome:
             batch = Batch(cells=cells, seed=layout.seed, recipe=layout.plan.recipe, seconds=limit)
@@ -92,10 +92,10 @@ def _extrapolate(layout: Layout, left: np.ndarray) -> tuple[float, float]:
             while chosen and (not done or time.perf_counter() < end):
                 trials = [_shortened(layout, position, _TRIAL_ROWS) for position in chosen[:200]]
                 done.append(run([cell for cell, _ in trials], end - time.perf_counter()))
-                share += sum(rows for _, rows in trials[: len(done[-1].cells)])
-                del chosen[: len(done[-1].cells)]
+                share += sum(rows for _, rows in trials[: done[-1].cells])
+                del chosen[: done[-1].cells]
             by_rows = float(layout.rows[group].sum()) / share
-            by_cells = len(group) / sum(len(outcome.cells) for outcome in done)
+            by_cells = len(group) / sum(outcome.cells for outcome in done)
             seconds += by_rows * sum(outcome.seconds for outcome in done)
             size += _bytes(done, by_rows, by_cells)
     return seconds, size
@@ -112,15 +112,11 @@ def _shortened(layout: Layout, position: int, most: int) -> tuple[Settings, int]
 
 
 def _bytes(done: list[Outcome], by_rows: float, by_cells: float) -> float:
-    def scaled(table: pa.Table, factor: float) -> float:
+    size = by_rows * sum(len(outcome.files.get("series", b"")) for outcome in done)
+    for kind in done[0].files.keys() - {"series"}:
+        table = pa.concat_tables(pq.read_table(io.BytesIO(outcome.files[kind])) for outcome in done)
         fixed = len(encoded(table.slice(0, 1)))
-        return fixed + factor * (len(encoded(table)) - fixed) * len(table) / max(1, len(table) - 1)
-
-    fitted = "fits" in done[0].files
-    rows = [row for outcome in done for row in outcome.cells]
-    tables = [table_of(rows, cells_schema(fitted=fitted))]
-    if fitted:
-        tables.append(pa.concat_tables(pq.read_table(io.BytesIO(o.files["fits"])) for o in done))
-    # Cells and fits are stored twice: in parts, and joined.
-    size = 2 * sum(scaled(table, by_cells) for table in tables)
-    return size + by_rows * sum(len(outcome.files.get("series", b"")) for outcome in done)
+        a_row = (len(encoded(table)) - fixed) / max(1, len(table) - 1)
+        # Stored twice: in parts, and joined.
+        size += 2 * (fixed + a_row * len(table) * by_cells)
+    return size

@@ -25,7 +25,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from experiments.sweeps.batches import CRASHED, Outcome
-from experiments.sweeps.schemas import FORMAT, FORMAT_VERSION, cells_schema, encoded, table_of
+from experiments.sweeps.schemas import COMPANIONS, FORMAT, FORMAT_VERSION
 from ibm.errors import InputError
 
 RECORD = "sweep.json"
@@ -44,7 +44,6 @@ _RECORD_KEYS = {
     "plan": dict,
 }
 _GROUP_ROWS = 2**13
-_COMPANIONS = b"densdep-companions"
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ class Folder:
     def _part(self, name: str) -> Part | None:
         try:
             with pq.ParquetFile(self.file("cells", name), page_checksum_verification=True) as file:
-                sizes = json.loads(file.schema_arrow.metadata[_COMPANIONS])
+                sizes = json.loads(file.schema_arrow.metadata[COMPANIONS])
                 table = file.read(use_threads=False)
             if any(self.file(kind, name).stat().st_size != size for kind, size in sizes.items()):
                 return None
@@ -164,10 +163,7 @@ class Folder:
             partial.write_text(json.dumps(record, indent=1, allow_nan=False) + "\n")
 
     def commit(self, edition: int, position: int, outcome: Outcome) -> None:
-        cells = table_of(outcome.cells, cells_schema(fitted="fits" in outcome.files))
-        sizes = json.dumps({kind: len(content) for kind, content in outcome.files.items()})
-        cells = cells.replace_schema_metadata({**cells.schema.metadata, _COMPANIONS: sizes})
-        for kind, content in {**outcome.files, "cells": encoded(cells)}.items():
+        for kind, content in sorted(outcome.files.items(), key=lambda pair: pair[0] == "cells"):
             with self._replacing(self.file(kind, f"{edition:04}-{position:07}.parquet")) as partial:
                 partial.write_bytes(content)
 
@@ -185,7 +181,7 @@ class Folder:
             if kind == "cells" and not ladders:
                 place = table.schema.get_field_index("initial")
                 table = table.set_column(place, "initial", table["initial"].cast(pa.int64()))
-            metadata = {k: v for k, v in table.schema.metadata.items() if k != _COMPANIONS}
+            metadata = {k: v for k, v in table.schema.metadata.items() if k != COMPANIONS}
             yield table.replace_schema_metadata(metadata)
 
     def join(self, kind: str, *, ladders: bool) -> None:

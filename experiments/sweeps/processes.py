@@ -1,4 +1,4 @@
-"""Workers on this machine: one thread, or a process for each core.
+"""Workers on this machine: a process for each core.
 
 The standard process pools do not serve here. They run the caller's script again in each worker,
 they give up all work when one worker dies, and their workers outlive a parent that is killed.
@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from queue import SimpleQueue
 from typing import IO, Any
 
@@ -21,6 +21,7 @@ from ibm.checks import whole
 
 Notify = Callable[[str], None]
 
+_FEW_WORKERS, _HARMLESS_ROWS = 4, 10**6
 _COMPILING = "Compiling for this machine. It takes some seconds, on first use only."
 
 
@@ -32,18 +33,29 @@ def worker_count(workers: int | None) -> int:
 
 
 @contextmanager
-def local_workers(count: int, notify: Notify) -> Iterator[Workers]:
-    """Workers that are not waited for at the end, so that Ctrl-C is answered at once."""
-    workers = _Thread(1) if count == 1 else _Processes(count, notify)
+def local_workers(count: int, largest: int, notify: Notify) -> Iterator[Workers]:
+    """Workers for cells of up to `largest` rows. They are not waited for, so Ctrl-C is prompt."""
+    # Computing here saves a process. But this one must not be the one that runs out of memory, and
+    # with many workers it is busy enough storing their results.
+    workers = _Local(count, count <= _FEW_WORKERS and largest <= _HARMLESS_ROWS, notify)
     try:
         yield workers
     finally:
         workers.close()
 
 
-class _Thread:
-    def __init__(self, count: int) -> None:
+class _Local:
+    """Each thread of a pool waits on a process of its own, and replaces it if it dies.
+
+    With `here`, the first thread computes by itself instead.
+    """
+
+    def __init__(self, count: int, here: bool, notify: Notify) -> None:
         self._count, self._pool = count, ThreadPoolExecutor(count)
+        self._here, self._computing_here = here, 0
+        self._notify: Notify | None = notify
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._children: dict[int, subprocess.Popen[bytes]] = {}
 
     def capacity(self) -> int:
         return self._count
@@ -55,57 +67,68 @@ class _Thread:
         return future.result()
 
     def close(self) -> None:
+        self._closed.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
-
-    def _compute(self, batch: Batch) -> Outcome:
-        return compute(batch)
-
-
-class _Processes(_Thread):
-    """Each thread of the pool waits on a process of its own, and replaces it if it dies."""
-
-    def __init__(self, count: int, notify: Notify) -> None:
-        super().__init__(count)
-        self._notify: Notify | None = notify
-        self._lock, self._closed = threading.Lock(), False
-        self._children: dict[int, subprocess.Popen[bytes]] = {}
-
-    def close(self) -> None:
-        super().close()
         with self._lock:
-            self._closed = True
             for child in self._children.values():
                 child.kill()
             for child in self._children.values():
                 _bury(child)
 
     def _compute(self, batch: Batch) -> Outcome:
+        thread = threading.get_ident()
         with self._lock:
-            if self._closed:
+            if self._closed.is_set():
                 raise WorkerDied
-            if (thread := threading.get_ident()) not in self._children:
+            if first := self._here and not self._computing_here:
+                self._computing_here = thread
+            if thread != self._computing_here and thread not in self._children:
                 self._children[thread] = _start()
-            child = self._children[thread]
+        if thread in self._children:
+            return self._ask(thread, batch)
+        with _announcing_compilation(self._announce):
+            if first:
+                warm_up()
+            return compute(batch, self._closed)
+
+    def _ask(self, thread: int, batch: Batch) -> Outcome:
+        child = self._children[thread]
         assert child.stdin is not None
         assert child.stdout is not None
         try:
             _send(child.stdin, batch)
-            while isinstance(answer := pickle.load(child.stdout), str):
-                with self._lock:
-                    notify, self._notify = self._notify, None
-                if notify:
-                    notify(answer)
+            while (answer := pickle.load(child.stdout)) == _COMPILING:
+                self._announce()
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             with self._lock:
                 _bury(self._children.pop(thread))
             if child.returncode == 1:
                 raise OSError(
-                    "A worker process could not run. Its message is above; --workers 1 needs none."
+                    "A worker process could not run. Its message is above. Try --workers 1."
                 ) from None
             raise WorkerDied from None
         if isinstance(answer, Exception):
             raise answer
         return answer
+
+    def _announce(self) -> None:
+        with self._lock:
+            notify, self._notify = self._notify, None
+        if notify:
+            notify(_COMPILING)
+
+
+def _announcing_compilation(announce: Callable[[], None]) -> AbstractContextManager[None]:
+    from numba.core import event
+
+    class Notice(event.Listener):
+        def on_start(self, event: Any) -> None:
+            announce()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Notice())
 
 
 def _start() -> "subprocess.Popen[bytes]":
@@ -113,6 +136,7 @@ def _start() -> "subprocess.Popen[bytes]":
         **os.environ,
         "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
         "OPENBLAS_NUM_THREADS": "1",
+        "ARROW_DEFAULT_MEMORY_POOL": "system",
     }
     # In a session of its own a worker does not get the terminal's Ctrl-C. Its parent ends it.
     return subprocess.Popen(
@@ -154,16 +178,7 @@ def serve() -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    from numba.core import event
-
-    class Notice(event.Listener):
-        def on_start(self, event: Any) -> None:
-            _send(answers, _COMPILING)
-
-        def on_end(self, event: Any) -> None:
-            pass
-
-    with suppress(BrokenPipeError), event.install_listener("numba:compile", Notice()):
+    with suppress(BrokenPipeError), _announcing_compilation(lambda: _send(answers, _COMPILING)):
         warm_up()
         while True:
             try:

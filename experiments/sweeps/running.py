@@ -30,7 +30,7 @@ def run_sweep(
 
     Args:
         plan: A TOML file, or a mapping of the same shape.
-        workers: Processes on this machine; by default one a core. 1 works in this process.
+        workers: Processes on this machine; by default one a core.
         scheduler: The address of a Dask scheduler, whose workers are used instead.
         force: Discard the results in `out`, and start afresh.
         progress: Called with the cells done and the cells in all.
@@ -51,7 +51,7 @@ def run_sweep(
         if 0 < work.left < len(layout):
             notify(f"{len(layout) - work.left:,} of {len(layout):,} cells are done already.")
         if work.left:
-            with _workers(min(count, work.left), scheduler, notify) as pool:
+            with _workers(work, count, scheduler, notify) as pool:
                 if force:
                     folder.clear()
                 _compute(work, folder, pool, progress or (lambda done, total: None))
@@ -59,9 +59,11 @@ def run_sweep(
         return Sweep(folder.path, layout.seed, len(layout), complete=True, computed=work.left)
 
 
-def _workers(count: int, scheduler: str | None, notify: Notify) -> AbstractContextManager[Workers]:
+def _workers(
+    work: Work, count: int, scheduler: str | None, notify: Notify
+) -> AbstractContextManager[Workers]:
     if scheduler is None:
-        return local_workers(count, notify)
+        return local_workers(min(count, work.left), int(work.layout.rows.max()), notify)
     from experiments.sweeps.cluster import cluster_workers
 
     return cluster_workers(scheduler, notify)
@@ -78,7 +80,7 @@ def _compute(
     progress(done, total)
     for position, outcome in outcomes(work.layout, work.stretches, workers):
         folder.commit(work.record["edition"], position, outcome)
-        done += len(outcome.cells)
+        done += outcome.cells
         progress(done, total)
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -13,6 +14,8 @@ from ibm.parquet import SCHEMA as SIMULATION
 
 FORMAT = "densdep-sweep"
 FORMAT_VERSION = 1
+# In the metadata of a batch's cells: the size of each of its other files.
+COMPANIONS = b"densdep-companions"
 
 _WHOLE, _REAL, _TEXT = pa.int64(), pa.float64(), pa.string()
 _METADATA = {METADATA_KEY: json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION})}
@@ -59,15 +62,29 @@ def fits_schema(columns: Sequence[str]) -> pa.Schema:
 
 
 def table_of(rows: Sequence[Sequence[Any]], schema: pa.Schema) -> pa.Table:
-    """NaN becomes null, which SQL leaves out of an average as pandas does."""
+    """None and NaN become null, which SQL leaves out of an average as pandas does."""
     columns = zip(*rows, strict=True) if rows else [()] * len(schema)
-    pairs = zip(columns, schema, strict=True)
-    arrays = [pa.array(values, field.type, from_pandas=True) for values, field in pairs]
+    arrays = [_array(values, field.type) for values, field in zip(columns, schema, strict=True)]
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def series_table(columns: Mapping[str, Any]) -> pa.Table:
-    """Contiguous NumPy columns without a copy, and without the pandas that `pa.array` imports."""
+def _array(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
+    """`pa.array` would do, but it imports pandas, which adds 45 MB to every worker."""
+    if kind == _TEXT:
+        texts = [b"" if text is None else text.encode() for text in values]
+        known = np.array([text is not None for text in values], bool)
+        buffers = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
+    else:
+        # Every whole number here is below 2**53, so a float holds it exactly.
+        numbers = np.array(values, float)
+        known = ~np.isnan(numbers)
+        buffers = [np.where(known, numbers, 0).astype(np.int64) if kind == _WHOLE else numbers]
+    buffers = [np.packbits(known, bitorder="little"), *buffers]
+    return pa.Array.from_buffers(kind, len(values), [pa.py_buffer(part) for part in buffers])
+
+
+def series_table(columns: Mapping[str, np.ndarray]) -> pa.Table:
+    """Contiguous NumPy columns, without a copy."""
     arrays = [
         pa.Array.from_buffers(field.type, len(values), [None, pa.py_buffer(values)])
         for field, values in zip(SERIES_SCHEMA, columns.values(), strict=True)
@@ -76,6 +93,13 @@ def series_table(columns: Mapping[str, Any]) -> pa.Table:
 
 
 def encoded(table: pa.Table) -> bytes:
+    """A Parquet file. Real numbers seldom repeat, so looking them up would only cost time."""
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, write_page_checksum=True)
+    pq.write_table(
+        table,
+        sink,
+        use_dictionary=[field.name for field in table.schema if field.type != _REAL],
+        write_statistics=["cell"],
+        write_page_checksum=True,
+    )
     return sink.getvalue().to_pybytes()

@@ -1,0 +1,136 @@
+"""A sweep's memory and files, its speed on two workers, and its cost beside a plain loop.
+
+python -m tests.benchmarks.sweeps [memory] [workers] [overhead]
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+
+import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import ibm
+from experiments import run_sweep
+from ibm.design import COLUMNS
+from ibm.parquet import SCHEMA
+from ibm.runs import simulate_columns
+
+PLAN = """
+seed = 1
+steps = {steps}
+replicates = {replicates}
+[base]
+noise = "both"
+[grid]
+competition = ["scramble", "contest"]
+f_min = {{ from = 1, to = 10, by = 1 }}
+food = {{ from = 801, to = {food}, by = 1 }}
+"""
+
+
+def start(folder, cells, steps, replicates, workers):
+    plan, out = folder / "plan.toml", folder / "out"
+    plan.write_text(PLAN.format(steps=steps, replicates=replicates, food=800 + cells // 20))
+    shutil.rmtree(out, ignore_errors=True)
+    command = [sys.executable, "-m", "experiments", "sweep", plan, "--out", out]
+    return psutil.Popen([*command, "--workers", str(workers)], stdout=subprocess.DEVNULL)
+
+
+def memory(folder):
+    """The peak of the command and its workers together. PSS counts a shared library once."""
+    print("cells    workers  seconds  files  RSS MB  PSS MB")
+    for workers in (1, 2):
+        for cells in (10_000, 100_000):
+            began, process = time.perf_counter(), start(folder, cells, 20, 1, workers)
+            rss = pss = 0
+            while process.poll() is None:
+                with suppress(psutil.Error):
+                    sizes = [p.memory_full_info() for p in (process, *process.children())]
+                    rss = max(rss, sum(size.rss for size in sizes))
+                    pss = max(pss, sum(getattr(size, "pss", size.rss) for size in sizes))
+                time.sleep(0.1)
+            seconds = time.perf_counter() - began
+            assert pq.read_metadata(folder / "out" / "cells.parquet").num_rows == cells
+            files = sum(path.is_file() for path in (folder / "out").rglob("*"))
+            print(
+                f"{cells:<8} {workers:<8} {seconds:<8.1f} {files:<6} {rss / 1e6:<7.0f} {pss / 1e6:.0f}"
+            )
+
+
+def workers(folder, cells=8000):
+    """The whole command, with its start-up."""
+    seconds = []
+    for count in (1, 2):
+        began = time.perf_counter()
+        assert start(folder, cells, 100, 50, count).wait() == 0
+        seconds.append(time.perf_counter() - began)
+    one, two = seconds
+    print(
+        f"{cells} cells: 1 worker {one:.1f} s, 2 workers {two:.1f} s, {one / two:.2f} times as fast"
+    )
+
+
+def plain_loop(path, cells):
+    """The same rows with no summaries, checks or resuming, in one file written as simulate does."""
+    counts = [name for name in COLUMNS if name != "survival"]
+    with pq.ParquetWriter(path, SCHEMA, use_dictionary=counts, write_page_checksum=True) as writer:
+        held, rows = [], 0
+        for cell in cells:
+            scenario = ibm.Scenario(competition=cell.competition, noise=cell.noise, food=cell.food)
+            design = {"steps": cell.steps, "replicates": cell.replicates, "seed": cell.seed}
+            held.append(pa.table(simulate_columns(scenario, **design), schema=SCHEMA))
+            rows += len(held[-1])
+            if rows > 250_000 or cell is cells[-1]:
+                writer.write_table(pa.concat_tables(held))
+                held, rows = [], 0
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
+
+
+def overhead(folder, cells=600):
+    """On one core, since a sweep would otherwise write its files on a second one."""
+    everywhere = psutil.Process().cpu_affinity()
+    psutil.Process().cpu_affinity(everywhere[:1])
+    print("competition  runs × steps  sweep s  plain s  ratio")
+    for competition in ("scramble", "contest"):
+        for replicates, steps in ((50, 100), (1, 5000)):
+            plan = {
+                "seed": 1,
+                "steps": steps,
+                "replicates": replicates,
+                "base": {"competition": competition, "noise": "weather" if steps < 200 else "none"},
+                "grid": {"food": range(700, 700 + cells)},
+            }
+            sweeps, loops = [], []
+            for _ in range(3):
+                shutil.rmtree(folder / "out", ignore_errors=True)
+                (folder / "plain.parquet").unlink(missing_ok=True)
+                began = time.perf_counter()
+                sweep = run_sweep(plan, folder / "out", workers=1)
+                sweeps.append(time.perf_counter() - began)
+                rows = list(sweep.cells.itertuples())
+                began = time.perf_counter()
+                plain_loop(folder / "plain.parquet", rows)
+                loops.append(time.perf_counter() - began)
+            plain = pq.read_table(folder / "plain.parquet", columns=["n"])
+            assert plain.equals(pq.read_table(folder / "out" / "series", columns=["n"]))
+            ours, theirs = median(sweeps), median(loops)
+            shape = f"{replicates} × {steps}"
+            print(f"{competition:<12} {shape:<13} {ours:<8.2f} {theirs:<8.2f} {ours / theirs:.2f}")
+    psutil.Process().cpu_affinity(everywhere)
+
+
+if __name__ == "__main__":
+    parts = {"memory": memory, "workers": workers, "overhead": overhead}
+    with tempfile.TemporaryDirectory() as scratch:
+        run_sweep({"seed": 1, "steps": 2}, Path(scratch, "warm"))
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(scratch))
