@@ -1,0 +1,113 @@
+"""Simulate the paths of ensembles step by step, and keep only their summaries."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.forecasting.ensembles import Ensemble
+from analysis.forecasting.futures import Future
+from analysis.forecasting.origins import Origin
+from analysis.forecasting.streams import Streams
+
+Floats = NDArray[np.float64]
+
+QUANTILES = {
+    "lower_95": 0.025,
+    "lower_80": 0.1,
+    "lower_50": 0.25,
+    "median": 0.5,
+    "upper_50": 0.75,
+    "upper_80": 0.9,
+    "upper_95": 0.975,
+}
+SUMMARIES = ("risk", "risk_se", *QUANTILES, "below_data", "above_data")
+# A steep curve can throw ln N anywhere. Paths are held within ± this, and are extinct at the floor.
+_LIMIT = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """All that the paths of one series depend on, but the R-functions.
+
+    Attributes:
+        fitted: The lowest and the highest log density that the curves were fitted to.
+        shape: The number of members of an ensemble, and of paths for each.
+    """
+
+    origin: Origin
+    future: Future
+    threshold: float
+    fitted: tuple[float, float]
+    lag: int
+    horizon: int
+    shape: tuple[int, int]
+    streams: Streams
+
+    def run(self, ensembles: Sequence[Ensemble]) -> Floats:
+        """The `SUMMARIES` for each ensemble and step."""
+        walkers = [_Paths(self, ensemble) for ensemble in ensembles]
+        summaries = np.empty((len(walkers), self.horizon, len(SUMMARIES)))
+        for step in range(self.horizon):
+            covariates = self.future.at(step, self.shape, self.streams)
+            noise = self.streams.noise(step).standard_normal(self.shape)
+            for paths, summary in zip(walkers, summaries, strict=True):
+                paths.advance(covariates, noise)
+                summary[step] = paths.summary()
+        return summaries
+
+
+class _Paths:
+    def __init__(self, projection: Projection, ensemble: Ensemble) -> None:
+        self._projection, self._ensemble = projection, ensemble
+        counts, shape = projection.origin.counts, projection.shape
+        # The log densities now, one step ago, and so on.
+        self._recent = deque((np.broadcast_to(x, shape) for x in np.log(counts)), len(counts))
+        self._lowest, self._highest = np.full(shape, np.inf), np.full(shape, -np.inf)
+
+    def advance(self, covariates: Mapping[str, Floats], noise: Floats) -> None:
+        recent, projection = self._recent, self._projection
+        covariates = dict(covariates)
+        for expression in projection.future.feedback:
+            earlier = recent[expression.lag]
+            covariates[expression.text] = earlier if expression.log else np.exp(earlier)
+        x = recent[0].copy()
+        with np.errstate(over="ignore", under="ignore"):
+            for members in self._ensemble.members:
+                rows = members.rows
+                own = {name: covariates[name][rows] for name in members.fit.means}
+                x[rows] += members.growth(recent[projection.lag - 1][rows], own, noise[rows])
+        x[self._lowest == -_LIMIT] = -_LIMIT
+        x.clip(-_LIMIT, _LIMIT, out=x)
+        recent.appendleft(x)
+        np.minimum(self._lowest, x, out=self._lowest)
+        np.maximum(self._highest, x, out=self._highest)
+
+    def summary(self) -> list[float]:
+        projection = self._projection
+        risks = (self._lowest < math.log(projection.threshold)).mean(axis=1)
+        if projection.origin.counts[0] < projection.threshold:
+            risks[:] = 1.0
+        ordered = np.sort(self._recent[0], axis=None)
+        quantiles = (ordered[round(share * (len(ordered) - 1))] for share in QUANTILES.values())
+        low, high = projection.fitted
+        return [
+            risks.mean(),
+            standard_error(risks),
+            *(0.0 if x == -_LIMIT else math.exp(x) for x in quantiles),
+            (self._lowest < low).mean(),
+            (self._highest > high).mean(),
+        ]
+
+
+def standard_error(risks: Floats) -> float:
+    """The Monte Carlo error of the mean of the members' risks.
+
+    The paths of a member share its parameters, so members are the independent units. Successive
+    differences leave out the variance between candidates, whose shares are not left to chance.
+    """
+    size = len(risks)
+    return math.sqrt(np.square(np.diff(risks)).sum() / (2 * size * (size - 1)))

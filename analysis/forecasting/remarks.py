@@ -1,0 +1,144 @@
+"""What a user must know to read a forecast: the choices made, and the reasons for doubt."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from analysis.forecasting.ensembles import Floats
+from analysis.forecasting.futures import Futures
+from analysis.forecasting.panel import Panel
+from analysis.forecasting.paths import SUMMARIES, Projection
+from analysis.tables import Counts
+from analysis.tables.names import listing
+
+# The kind of a remark, and its text.
+Remark = tuple[str, str]
+
+# A few paths always stray. This share of paths, or of a covariate's values, earns a warning.
+STRAYING = 0.05
+_OF_A_KIND = 2
+
+
+def condensed(remarks: Iterable[tuple[str | None, Remark]], *, several: bool) -> list[str]:
+    """Remarks by series as a short list: those alike once, and only the first of each kind."""
+    kinds: dict[str, dict[str, list[str | None]]] = {}
+    for label, (kind, text) in remarks:
+        kinds.setdefault(kind, {}).setdefault(text, []).append(label)
+    lines = []
+    for texts in kinds.values():
+        for text, labels in list(texts.items())[:_OF_A_KIND]:
+            named = several and labels != [None]
+            lines.append(f"Series {listing(labels, 4)}: {text}" if named else text)
+        if more := sum(map(len, list(texts.values())[_OF_A_KIND:])):
+            lines[-1] += f" Likewise for {more:,} more series."
+    return lines
+
+
+def choices(projection: Projection, futures: Futures, counts: Counts) -> Iterator[Remark]:
+    origin, future = projection.origin, projection.future
+
+    def times(offsets: Sequence[int]) -> str:
+        shown = [counts.show_time(origin.time + k * origin.interval) for k in offsets]
+        whole = len(offsets) > 2 and offsets[-1] - offsets[0] == len(offsets) - 1
+        return f"{shown[0]} to {shown[-1]}" if whole else listing(shown, 4)
+
+    if counts.time[origin.rows].max() > origin.time:
+        yield (
+            "start",
+            f"The last known count is that of {times([0])}, so the steps count from there.",
+        )
+    for name, drawn in future.drawn.items():
+        known = list(future.known[name])
+        if name in futures.trends:
+            yield name, f"{name} is the time, so its trend goes on."
+            continue
+        parts = [f"is as given for {times(known)}"] if known else []
+        if drawn:
+            past, shifted = future.past[name], future.shifted[name]
+            parts.append(f"is resampled from {len(past):,} past values for {times(drawn)}")
+            if name in futures.shift:
+                change = f"{shifted[0] - past[0]:+.4g}"
+                if name in futures.logged:
+                    change = f"of its logarithm; times {shifted[0] / past[0]:.4g}"
+                parts[-1] += f", shifted by {futures.shift[name]:+g} SD ({change})"
+        yield name, f"{name} {', and '.join(parts)}."
+
+
+def doubts_about_fits(panel: Panel) -> Iterator[Remark]:
+    on_edges = [panel.fits[position] for position in panel.shown if panel.fits[position].edges]
+    if on_edges:
+        named = listing((f"{fit.candidate} [{', '.join(fit.edges)}]" for fit in on_edges), 3)
+        yield (
+            "edges",
+            f"Estimates lie on an edge of their domain in {named}. The data do not settle "
+            "such a curve, and it can be extreme beyond them.",
+        )
+    if panel.failures:
+        yield "failures", f"{panel.failures} refits failed, and the estimates took their place."
+
+
+def doubts_about_paths(projection: Projection, summaries: Floats) -> Iterator[Remark]:
+    """`summaries` are those of the model average at the horizon."""
+    low, high = np.exp(projection.fitted)
+    start, threshold = projection.origin.counts[0], projection.threshold
+    if start < threshold:
+        yield (
+            "below",
+            f"The count, {start:.6g}, is already below the threshold of {threshold:.6g}, so the "
+            "risk is 1. Give a lower --threshold.",
+        )
+    below, above = (summaries[SUMMARIES.index(name)] for name in ("below_data", "above_data"))
+    # The range has been through a logarithm, which rounds.
+    low_end, high_end = low * (1 - 1e-9), high * (1 + 1e-9)
+    parts = []
+    if not low_end <= start <= high_end:
+        parts.append(f"the start, {start:.6g}, lies outside it")
+    if below + above >= STRAYING:
+        parts.append(f"{below:.0%} of the average's paths go below it and {above:.0%} above")
+    if threshold < low_end and threshold <= start:
+        parts.append("the threshold lies below it")
+    if parts:
+        yield (
+            "range",
+            f"The forecast leaves the range of the data ({low:.6g} to {high:.6g}): "
+            f"{'; '.join(parts)}. There the R-function is an extrapolation.",
+        )
+
+
+def doubts_about_covariates(
+    projection: Projection, futures: Futures, panel: Panel
+) -> Iterator[Remark]:
+    future = projection.future
+    for expression in future.expressions:
+        name, offsets = expression.column, np.arange(projection.horizon) - expression.lag
+        fitted = panel.steps.covariates[expression.text]
+        low, high = fitted.min(), fitted.max()
+        if expression.log:
+            low, high = math.exp(low) * (1 - 1e-12), math.exp(high) * (1 + 1e-12)
+        known = np.array([future.known[name].get(k, np.nan) for k in offsets.tolist()])
+        outside = np.sum((known < low) | (known > high))
+        if name in futures.shift and np.isnan(known).any():
+            pool = future.shifted[name]
+            outside += np.isnan(known).sum() * np.mean((pool < low) | (pool > high))
+        if outside >= min(1, STRAYING * projection.horizon):
+            yield (
+                f"range of {expression.text}",
+                f"{outside / projection.horizon:.0%} of the future values of {name} lie outside "
+                f"the range of the data ({low:.6g} to {high:.6g}). Its effect is extrapolated.",
+            )
+    for name, past in future.past.items():
+        if not future.drawn[name]:
+            if name in futures.shift:
+                yield f"shift {name}", f"--shift changes nothing: every value of {name} is given."
+        elif (persistence := _autocorrelation(past)) > max(0.3, 2 / math.sqrt(len(past))):
+            yield (
+                f"persistence of {name}",
+                f"{name} has runs or a trend (autocorrelation {persistence:.2f}), which resampling "
+                "loses. The risk may be too low; --future takes a sequence of your own.",
+            )
+
+
+def _autocorrelation(values: Floats) -> float:
+    centred = values - values.mean()
+    return float(np.sum(centred[1:] * centred[:-1]) / (np.sum(centred**2) or 1.0))

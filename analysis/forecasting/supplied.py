@@ -1,0 +1,108 @@
+"""A table of future covariates that the user supplies."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.forecasting.origins import Origin
+from analysis.tables import Counts, Source, Table, read_table
+from analysis.tables.names import listing
+
+Floats = NDArray[np.float64]
+
+
+class Supplied:
+    """Columns named as in the counts. Rows are matched by time and series where it has those.
+
+    Without times, the first row drives the first step.
+
+    Attributes:
+        used: Whether any of its values has been asked for.
+    """
+
+    def __init__(
+        self, source: Source, counts: Counts, columns: Sequence[str], logged: Collection[str]
+    ) -> None:
+        if not columns:
+            raise InputError("--future needs a covariate to supply. Name one with --covariate.")
+        table = read_table(source)
+        self.name, self.used = table.name, False
+        self._columns = {name: table.numbers(name) for name in columns if table.find(name)}
+        if not self._columns:
+            raise InputError(
+                f"{table.name} has none of the columns {listing(columns)}. Its columns are: "
+                f"{listing(table.columns)}. Name them as in the counts, without log() or lag()."
+            )
+        for name, values in self._columns.items():
+            if name in logged and (values <= 0).any():
+                row = int(np.argmax(values <= 0))
+                raise InputError(
+                    f"{table.where(row)}: {name} is {values[row]:g}, which has no logarithm. "
+                    "Give the values themselves, not their logarithms."
+                )
+        time, series = _keys(table, counts.time_column), _keys(table, counts.series_column)
+        # A misspelt time or series column must not pass for a table that has none.
+        taken = {table.find(name) for name in (*self._columns, *time, *series)}
+        others = [name for name in table.columns if name not in taken]
+        if others and not time:
+            raise InputError(
+                f"{table.name} has {listing(others)} but no {counts.time_column}. Name its times "
+                "as in the counts, or keep only the covariates to have the rows taken in order."
+            )
+        self._labels = np.array(_joined(table, series, "/")) if series else None
+        self._times = _read_times(table, time, counts) if time else None
+        if self._times is not None:
+            labels = [""] * len(table) if self._labels is None else self._labels.tolist()
+            _refuse_duplicates(table, labels, self._times, counts)
+
+    def values(self, name: str, origin: Origin, offsets: NDArray[np.int_]) -> Floats:
+        """A column at so many steps after the origin; NaN where the table has no value."""
+        if name not in self._columns:
+            return np.full(len(offsets), np.nan)
+        rows = np.flatnonzero(self._labels == origin.label) if self._labels is not None else ...
+        column = self._columns[name][rows]
+        if self._times is None:
+            times = origin.time + np.arange(len(column)) * origin.interval
+        else:
+            order = np.argsort(self._times[rows])
+            times, column = self._times[rows][order], column[order]
+        values = origin.lookup(times, column, offsets)
+        self.used |= not np.isnan(values).all()
+        return values
+
+
+def _keys(table: Table, columns: str | None) -> list[str]:
+    """The one or several columns that the counts have for a role, if the table has them all."""
+    if columns is None:
+        return []
+    names = [columns] if table.find(columns) else columns.split(", ")
+    return names if all(map(table.find, names)) else []
+
+
+def _joined(table: Table, columns: Sequence[str], mark: str) -> list[str]:
+    return [mark.join(cells) for cells in zip(*map(table.text, columns), strict=True)]
+
+
+def _read_times(table: Table, columns: Sequence[str], counts: Counts) -> Floats:
+    if len(columns) == 1 and not counts.clock.written:
+        return table.numbers(columns[0], complete=True)
+    times = np.empty(len(table))
+    for row, text in enumerate(_joined(table, columns, "-")):
+        try:
+            times[row] = counts.clock.read(text + "-1" * (len(columns) == 2))
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+    return times
+
+
+def _refuse_duplicates(table: Table, labels: Sequence[str], times: Floats, counts: Counts) -> None:
+    seen: dict[tuple[str, float], int] = {}
+    for row, key in enumerate(zip(labels, times.tolist(), strict=True)):
+        if seen.setdefault(key, row) != row:
+            series = f", or add the column {counts.series_column}" * bool(counts.series_column)
+            raise InputError(
+                f"{table.where(row)}: the time {counts.show_time(key[1])} is a duplicate of "
+                f"{table.place(seen[key])}. Keep one row for each time{series}."
+            )

@@ -1,0 +1,226 @@
+"""`densdep forecast`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from experiments.terminal import fitting
+from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
+from experiments.terminal.reading import Reading, count_options, print_notes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from analysis.forecasting import Forecast
+
+# With more series than this, the terminal shows the horizon only, and a plot the first series.
+_IN_FULL = 4
+
+
+def _option(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar)
+
+
+@count_options
+def command(
+    file: fitting.CountsFile,
+    horizon: Annotated[int, _option("How many steps ahead.")] = 20,
+    threshold: Annotated[
+        float | None,
+        _option("The risk is that of a count below this. [default: the lowest on record]", "COUNT"),
+    ] = None,
+    initial: Annotated[
+        float | None, _option("Start from this count, not the last.", "COUNT")
+    ] = None,
+    shift: Annotated[
+        list[str] | None,
+        _option(
+            "Shift a resampled covariate by standard deviations: snow=1. Repeatable.", "COL=SD"
+        ),
+    ] = None,
+    future: Annotated[
+        Path | None,
+        _option("Future covariates, named as in FILE. What it lacks is resampled.", "FILE"),
+    ] = None,
+    only: Annotated[
+        list[str] | None, _option("Forecast this series only. Repeatable.", "LABEL")
+    ] = None,
+    leading: Annotated[int, _option("How many candidates are shown beside their average.")] = 3,
+    include: Annotated[
+        list[str] | None,
+        _option("Show this candidate too, such as 'ricker V'. Repeatable.", "NAME"),
+    ] = None,
+    paths: Annotated[int, _option("Simulated paths for each candidate.")] = 10_000,
+    refits: Annotated[
+        int | None,
+        _option(
+            "Bootstrap refits, for parameter uncertainty; 0 leaves it out. "
+            "[default: 200, and down to 40 for large tables]"
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, _option("Draw the fan chart and the risk (.png, .pdf or .svg).", "FILE")
+    ] = None,
+    covariate: fitting.Covariates = None,
+    each: fitting.Each = False,
+    forms: fitting.Forms = "ricker,mss",
+    candidates: fitting.CandidatesOption = fitting.Candidates.all,
+    criterion: fitting.CriterionOption = fitting.Criterion.aic,
+    lag: fitting.Lag = 1,
+    fix: fitting.Fix = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    force: Force = False,
+    format: FormatOption = Format.table,
+    *,
+    reading: Reading,
+) -> None:
+    """Forecast counts, and the risk that they fall below a threshold.
+
+    The candidates of `densdep fit` are projected from the last count, with process noise and
+    parameter uncertainty. The leading ones are shown beside the model average.
+
+    Example: densdep forecast ibex.csv --covariate snow --threshold 2000 --shift snow=1
+    """
+    from analysis import InputError
+    from analysis.forecasting import forecast
+    from analysis.tables import read_table
+    from experiments.terminal.output import emit, note, progress, warn
+    from ibm.atomic import check_target
+
+    if plot is not None:
+        if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
+        check_target(plot, force=force)
+    shifts = _parse_shifts(shift or ())
+    spelling = {name: reading[name] for name in ("decimal", "missing") if name in reading}
+    supplied = None if future is None else read_table(future, **spelling)
+    ranking = fitting.read_and_fit(
+        file,
+        reading,
+        each=each,
+        covariates=covariate,
+        fix=fix,
+        forms=forms,
+        candidates=candidates.value,
+        criterion=criterion.value,
+        lag=lag,
+        threads=threads,
+    )
+    with progress("Forecasting") as advance:
+        result = forecast(
+            ranking,
+            horizon=horizon,
+            threshold=threshold,
+            initial=initial,
+            shift=shifts,
+            future=supplied,
+            only=only or None,
+            leading=leading,
+            include=include or (),
+            paths=paths,
+            refits=refits,
+            seed=seed,
+            threads=threads,
+            progress=advance,
+        )
+    print_notes(result.notes)
+    uncertainty = f"from {result.refits:,} refits" if result.refits else "at the estimates"
+    note(f"{result.paths:,} paths a candidate, {uncertainty}. Seed: {result.seed}.")
+    if format is not Format.table:
+        emit(result.table, format)
+    elif len(result.starts) > _IN_FULL:
+        note("This is the last step only. --only, or --format csv, gives every step.")
+        print(_at_horizon(result), end="")
+    else:
+        print("\n".join(_in_full(result, start) for _, start in result.starts.iterrows()), end="")
+    for text in result.warnings:
+        warn(text)
+    if plot is not None:
+        if len(result.starts) > _IN_FULL:
+            note(f"The plot has the first {_IN_FULL} series. --only chooses others.")
+        _draw(result, plot, force)
+
+
+def _parse_shifts(assignments: Sequence[str]) -> dict[str, float]:
+    from analysis import InputError
+
+    shifts: dict[str, float] = {}
+    for assignment in assignments:
+        name, _, amount = (part.strip() for part in assignment.rpartition("="))
+        if name in shifts:
+            raise InputError(f"--shift gives {name} twice. Keep one.")
+        try:
+            shifts[name] = float(amount.lower().removesuffix("sd") if name else "")
+        except ValueError:
+            raise InputError(
+                f"--shift {assignment}: write COL=NUMBER in standard deviations, such as snow=1."
+            ) from None
+    return shifts
+
+
+def _risks(rows: "pd.DataFrame") -> list[str]:
+    return [f"{p:.3f} ± {se:.3f}" for p, se in zip(rows["risk"], rows["risk_se"], strict=True)]
+
+
+def _counts(values: "pd.Series") -> "pd.Series":
+    """To three digits, which is more than the paths can tell."""
+    return values.map(lambda value: float(f"{value:.3g}"))
+
+
+_INTERVAL = ["median", "lower_95", "upper_95"]
+_FORMATS = dict.fromkeys([*_INTERVAL, "time", "threshold"], ".10g") | {"weight": ".3f"}
+
+
+def _in_full(result: "Forecast", start: "pd.Series") -> str:
+    import pandas as pd
+
+    from experiments.formats import printable, to_text
+
+    table, label = result.table, start["series"]
+    rows = table if pd.isna(label) else table[table["series"] == label]
+    (_, average), *others = rows.groupby("candidate", sort=False)
+    shown = average[["time"]].join(average[_INTERVAL].apply(_counts))
+    shown["risk: average"] = _risks(average)
+    key = ""
+    for number, (name, own) in enumerate(others, 1):
+        shown[f"risk: [{number}]"] = _risks(own)
+        key += f"[{number}] {printable(name)}, weight {own['weight'].iloc[0]:.3f}\n"
+    origin = result.counts.show_time(start["time"])
+    title = f"{'All series' if pd.isna(label) else label}, from {start['count']:.6g} at {origin}"
+    return (
+        f"{printable(title)}. Counts are the model average's.\n"
+        f"Risk: the probability of a count below {rows['threshold'].iloc[0]:.6g} by then, "
+        f"± its Monte Carlo error.\n{key}\n{to_text(shown, _FORMATS)}"
+    )
+
+
+def _at_horizon(result: "Forecast") -> str:
+    from experiments.formats import to_text
+
+    last = result.table.drop_duplicates(["series", "candidate"], keep="last")
+    last = last[last["status"] == "ok"]
+    shown = last[["series", "candidate", "weight", "time", "threshold", "risk", "risk_se"]]
+    shown = shown.join(last[_INTERVAL].apply(_counts))
+    return to_text(shown, _FORMATS | {"risk": ".3f", "risk_se": ".3f"})
+
+
+def _draw(result: "Forecast", path: Path, force: bool) -> None:
+    from matplotlib.figure import Figure
+
+    from analysis.plots.forecast import plot_fan, plot_risk
+    from analysis.plots.style import literal
+    from ibm.atomic import atomic_path
+
+    labels = result.starts["series"][:_IN_FULL]
+    figure = Figure(figsize=(11, 4 * len(labels)), layout="constrained")
+    panels = figure.subplots(len(labels), 2, squeeze=False, width_ratios=(3, 2))
+    for label, (left, right) in zip(labels, panels, strict=True):
+        plot_fan(result, series=label, ax=left)
+        plot_risk(result, series=label, ax=right)
+        if label is not None and len(result.counts.labels) > 1:
+            left.set_title(f"{literal(label)}: model average", fontsize="medium")
+    with atomic_path(path, force=force) as partial:
+        figure.savefig(partial, dpi=100)

@@ -1,0 +1,77 @@
+"""`densdep risk`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
+
+
+def command(
+    competition: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="Schemes, with commas. [default: all]")
+    ] = None,
+    noise: Annotated[
+        str, typer.Option(metavar="NAMES", help="Kinds of noise, with commas.")
+    ] = "food,weather,both",
+    preset: Annotated[str, typer.Option(metavar="p1|p2|p3", help="The parameter set.")] = "p2",
+    replicates: Annotated[int, typer.Option(help="Series for each scenario.")] = 24,
+    horizon: Annotated[int, typer.Option(help="How many steps ahead.")] = 20,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Save the risks of every series.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the results (.png, .pdf or .svg).")
+    ] = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    force: Force = False,
+    format: FormatOption = Format.table,
+) -> None:
+    """Test forecasts of risk against the simulator's true risk.
+
+    Series of 30 to 50 steps are simulated and fitted. The risk of falling below a threshold is
+    forecast by the vertical-only Ricker, by the AIC winner and by the model average. It takes a
+    minute or two.
+
+    Example: densdep risk --seed 1 --plot risk.png
+    """
+    from experiments.formats import to_csv
+    from experiments.risk import compare_risk
+    from experiments.terminal.output import emit, note, progress
+    from ibm import InputError
+    from ibm.atomic import atomic_path, check_target
+    from ibm.design import choose_seed
+    from ibm.schemes import SCHEMES
+
+    for option, path, ends in (("out", out, [".csv"]), ("plot", plot, [".png", ".pdf", ".svg"])):
+        if path is not None:
+            if path.suffix.lower() not in ends:
+                raise InputError(f"--{option} {path}: end the name with {' or '.join(ends)}.")
+            check_target(path, force=force)
+    seed = choose_seed(seed)
+    note(f"Seed: {seed}.")
+    with progress("Forecasting") as advance:
+        comparison = compare_risk(
+            competition=tuple(SCHEMES) if competition is None else competition,
+            noise=noise,
+            preset=preset,
+            replicates=replicates,
+            horizon=horizon,
+            seed=seed,
+            threads=threads,
+            progress=advance,
+        )
+    note(
+        "bias: mean of forecast - true risk. error: mean of its size. versus: difference in error."
+    )
+    emit(comparison.summary, format, dict.fromkeys(comparison.summary, ".3f"))
+    if out is not None:
+        with atomic_path(out, force=force) as partial:
+            partial.write_text(to_csv(comparison.table), encoding="utf-8")
+    if plot is not None:
+        from experiments.risk.figure import draw
+
+        with atomic_path(plot, force=force) as partial:
+            draw(comparison).savefig(partial, dpi=100)
