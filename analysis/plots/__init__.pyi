@@ -1,0 +1,11 @@
+from .diagnostics import plot_autocorrelation as plot_autocorrelation
+from .diagnostics import plot_partial_rate_correlation as plot_partial_rate_correlation
+from .diagnostics import plot_residuals as plot_residuals
+from .forecast import plot_fan as plot_fan
+from .forecast import plot_risk as plot_risk
+from .rfunctions import plot_rfunction as plot_rfunction
+from .rfunctions import plot_series as plot_series
+from .rfunctions import plot_weights as plot_weights
+from .season import plot_season_fit as plot_season_fit
+from .season import plot_season_rates as plot_season_rates
+from .season import plot_season_totals as plot_season_totals

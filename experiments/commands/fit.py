@@ -1,8 +1,50 @@
 """`densdep fit`."""
 
+import shlex
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from experiments.terminal import fitting
-from experiments.terminal.options import Format, FormatOption, Threads
+from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
 from experiments.terminal.reading import Reading, count_options
+
+
+class Shuffle(StrEnum):
+    auto = "auto"
+    shift = "shift"
+    blocks = "blocks"
+
+
+Show = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TABLES",
+        help="What to print: all, or some of ranking, intervals, weights, prediction, wins, "
+        "density-test, state-space, covariate-test, autocorrelation, prcf, warnings. "
+        "[default: ranking]",
+    ),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.html", help="Write the whole analysis, with plots, as one page."),
+]
+Level = Annotated[float, typer.Option(help="The confidence level of intervals and bands.")]
+Top = Annotated[int, typer.Option(min=1, help="How many of the best candidates get intervals.")]
+Resamples = Annotated[
+    int | None,
+    typer.Option(
+        help="For the bootstrap and the tests. [default: 199 for wins and covariate-test, 1999 "
+        "for density-test and state-space]"
+    ),
+]
+ShuffleOption = Annotated[
+    Shuffle,
+    typer.Option(help="How covariate-test moves a covariate. auto shifts from 40 times up."),
+]
 
 
 @count_options
@@ -15,19 +57,44 @@ def command(
     criterion: fitting.CriterionOption = fitting.Criterion.aic,
     lag: fitting.Lag = 1,
     fix: fitting.Fix = None,
+    show: Show = None,
+    report: Report = None,
+    level: Level = 0.95,
+    top: Top = 1,
+    resamples: Resamples = None,
+    shuffle: ShuffleOption = Shuffle.auto,
+    seed: Seed = None,
     threads: Threads = None,
     format: FormatOption = Format.table,
+    force: Force = False,
     *,
     reading: Reading,
 ) -> None:
     """Fit R-functions to counts and rank them.
 
     Each form is fitted with every covariate as a vertical (V), lateral (L) and nonlinear (NL)
-    perturbation. No starting values are needed.
+    perturbation. No starting values are needed. --show and --report add profile intervals, model
+    averaging, a bootstrap, tests of density dependence and of the covariates, and checks of the
+    residuals and the lag.
 
-    Example: densdep fit sheep.csv --covariate NAO
+    Example: densdep fit sheep.csv --covariate NAO --report sheep.html
     """
-    from experiments.terminal.ranking import print_ranking
+    from analysis import InputError
+    from analysis.diagnosis.settings import checked_level, checked_resamples, chosen_seed
+    from experiments.report.findings import RANDOM, Findings, table_names
+    from experiments.report.target import check_page
+    from experiments.terminal.output import note, progress
+    from experiments.terminal.ranking import print_tables, print_warnings
+
+    show = show or ["ranking"]
+    if len(table_names(show)) > 1 and format is Format.csv:
+        raise InputError("CSV holds one table. Give --show one name, or use --format json.")
+    checked_level(level)
+    if resamples is not None:
+        checked_resamples(resamples)
+    chosen = chosen_seed(seed)
+    if report:
+        check_page(report, force=force)
 
     ranking = fitting.read_and_fit(
         file,
@@ -41,4 +108,17 @@ def command(
         lag=lag,
         threads=threads,
     )
-    print_ranking(ranking, format)
+    names = table_names(show, covariates=bool(ranking.steps.covariates))
+    findings = Findings(ranking, chosen, level, top, shuffle.value, resamples, threads, progress)
+    for name in names:
+        findings.table(name)
+    print_tables(findings, names, format)
+    print_warnings(findings, names)
+    if seed is None and (report or set(names) & set(RANDOM)):
+        note(f"--seed {chosen} repeats the random draws.")
+    if report:
+        from experiments.report.page import write_page
+
+        words = ["densdep", *sys.argv[1:], *(["--seed", str(chosen)] if seed is None else [])]
+        write_page(findings, report, command=shlex.join(words), force=force)
+        note(f"Wrote {report}.")

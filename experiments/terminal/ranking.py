@@ -1,34 +1,80 @@
-"""A ranking as the terminal shows it."""
+"""A ranking and its diagnosis as the terminal shows them."""
 
-from analysis import Ranking
-from experiments.formats import printable
+import sys
+from collections.abc import Sequence
+
+import pandas as pd
+
+from analysis.diagnosis.support import criterion_name
+from experiments.formats import printable, to_json
+from experiments.report.display import formats, readable, several_series, symbols
+from experiments.report.findings import TITLES, Findings
+from experiments.report.verdicts import verdicts
 from experiments.terminal.options import Format
 from experiments.terminal.output import emit, warn
 
-_DECIMALS = dict.fromkeys(("loglik", "aic", "aicc", "bic", "delta"), ".2f") | {"weight": ".3f"}
+
+def print_tables(findings: Findings, names: Sequence[str], format: Format) -> None:
+    """One table as JSON is a list of records. Several are an object of such lists, by name."""
+    if format is Format.table:
+        for position, name in enumerate(names):
+            if len(names) > 1:
+                print("\n" * bool(position) + f"== {TITLES[name]} ==\n")
+            _print_text(findings, name)
+    elif len(names) == 1:
+        emit(findings.table(names[0]), format)
+    else:
+        sys.stdout.write(to_json({name: findings.table(name) for name in names}))
+    sys.stdout.flush()
 
 
-def print_ranking(ranking: Ranking, format: Format) -> None:
-    table = ranking.table
+def print_warnings(findings: Findings, names: Sequence[str]) -> None:
+    ranking = findings.ranking
     if ranking.labels:
-        unfitted = set(ranking.labels) - set(table["series"][table["status"] == "ok"])
-        if unfitted:
-            warn(f"{len(unfitted)} series could not be fitted. The column `status` says why.")
-    if format is not Format.table:
-        emit(table, format)
+        fitted = {label for label, fit in zip(ranking.labels, ranking.fits, strict=True) if fit.ok}
+        if unfitted := len(ranking.steps.labels) - len(fitted):
+            warn(f"{unfitted} series could not be fitted. The ranking's column `status` says why.")
+    if "warnings" in names:
         return
-    hidden = ["sigma", "vertical_mean", "lateral_mean", "nonlinear_mean"]
-    if len(ranking.steps.covariates) < 2:
-        hidden += ["vertical", "lateral", "nonlinear"]
-    if (table["status"] == "ok").all():
-        hidden.append("status")
-    shown = table.drop(columns=hidden).dropna(axis="columns", how="all")
-    last = [column for column in ("status",) if column in shown]
-    shown = shown[[column for column in shown if column not in last] + last]
-    emit(shown, format, dict.fromkeys(shown, ".4g") | {"K": ".6g"} | _DECIMALS)
-    if len(set(ranking.labels or ())) < 2:
-        lag = ranking.steps.lag
-        print(printable(f"Best by {ranking.criterion.upper()}: {ranking.best.candidate}").join("\n\n"), end="")
-        print("  " + printable(ranking.best.equation()))
-        density = "N(t)" if lag == 1 else f"N(t-{lag - 1})"
-        print(f"  where R = log(N(t+1) / N(t)), N is {density}, and log is the natural logarithm")
+    cautions = findings.table("warnings")
+    if not several_series(ranking):
+        for message in cautions["message"]:
+            warn(message)
+    elif len(cautions):
+        tally = cautions.drop_duplicates(["series", "kind"])["kind"].value_counts()
+        kinds = ", ".join(f"{kind}: {total}" for kind, total in tally.items())
+        warn(
+            f"The best fits of {cautions['series'].nunique()} series need care ({kinds}). "
+            "--show warnings says why."
+        )
+
+
+def _print_text(findings: Findings, name: str) -> None:
+    ranking, table = findings.ranking, findings.table(name)
+    if table.empty:
+        print("No warnings." if name == "warnings" else "There are too few steps for this.")
+        return
+    shown = readable(name, table, ranking)
+    emit(shown, Format.table, formats(shown))
+    if several_series(ranking):
+        return
+    if name == "ranking" and ranking.best.ok:
+        _print_best(findings)
+    if sentences := verdicts(name, table):
+        print("", *map(printable, sentences), sep="\n")
+
+
+def _print_best(findings: Findings) -> None:
+    ranking, row = findings.ranking, findings.table("ranking").iloc[0]
+    best = ranking.best
+    print(f"\nBest by {criterion_name(ranking.criterion)}: {printable(best.candidate)}")
+    print(f"  {printable(best.equation())}\n  where {symbols(ranking.steps.lag)}\n")
+    notes = dict.fromkeys(best.edges, "on an edge") | dict.fromkeys(best.fixed, "held")
+    estimates = pd.DataFrame(
+        [
+            (name, value, row[f"{name}_se"], notes.get(name))
+            for name, value in best.estimates.items()
+        ],
+        columns=["parameter", "estimate", "se", "note"],
+    )
+    emit(estimates if notes else estimates.drop(columns="note"), Format.table, formats(estimates))

@@ -1,0 +1,10 @@
+"""How far a ranking can be trusted.
+
+Each function takes a `Ranking` and returns a DataFrame. After a fit with `each` it has rows for
+every series that could be fitted, named in the column `series`.
+"""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi, and imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,11 @@
+from .averaging import averaged_prediction as averaged_prediction
+from .bootstrap import bootstrap_wins as bootstrap_wins
+from .correlations import partial_rate_correlation as partial_rate_correlation
+from .correlations import residual_autocorrelation as residual_autocorrelation
+from .covariance import standard_errors as standard_errors
+from .observation import state_space as state_space
+from .profiles import profile_intervals as profile_intervals
+from .random_walk import density_dependence_test as density_dependence_test
+from .support import summed_weights as summed_weights
+from .surrogates import covariate_test as covariate_test
+from .weaknesses import cautions as cautions

@@ -1,0 +1,68 @@
+"""How often each candidate wins when the selection is repeated on resampled steps."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from analysis.diagnosis.groups import CANDIDATE, Apply, Group, Row, described, tabulate_on_threads
+from analysis.diagnosis.settings import EFFORT, checked_resamples, chosen_seed, stream
+from analysis.rfunctions.candidates import Candidate
+from analysis.rfunctions.criteria import weights
+from analysis.rfunctions.ranking import Ranking
+from analysis.rfunctions.sample import Sample
+from analysis.rfunctions.solver import solve
+from analysis.threads import Progress
+
+# Scores this close are one curve under two names, as when Ricker and MSS both turn into a step.
+_TIE = 1e-4
+
+
+def bootstrap_wins(
+    ranking: Ranking,
+    *,
+    resamples: int = 199,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """The share of bootstrap samples in which each candidate ranks first, beside its weight.
+
+    Steps are drawn with replacement, each with its density, growth rate and covariates, so no
+    candidate is assumed true. Candidates that tie share the win. The column `resamples` counts the
+    samples to which any candidate could be fitted.
+    """
+    resamples, chosen = checked_resamples(resamples), chosen_seed(seed)
+
+    def rows_of(group: Group, apply: Apply) -> Iterator[Row]:
+        winners = apply(lambda replicate: _winners(group, chosen, replicate), range(resamples))
+        tally: dict[Candidate, float] = defaultdict(float)
+        for tied in winners:
+            for candidate in tied:
+                tally[candidate] += 1 / len(tied)
+        usable = sum(map(bool, winners))
+        for fit, weight in zip(group.fits, weights(group.fits, group.criterion), strict=True):
+            yield described(fit.candidate) | {
+                "weight": weight,
+                "wins": tally[fit.candidate] / usable if usable else None,
+                "resamples": usable,
+                "seed": chosen,
+            }
+
+    columns = (*CANDIDATE, "weight", "wins", "resamples", "seed")
+    return tabulate_on_threads(ranking, columns, rows_of, threads, progress)
+
+
+def _winners(group: Group, seed: int, replicate: int) -> list[Candidate]:
+    rows = stream(seed, replicate).integers(group.n, size=group.n)
+    covariates = {name: values[rows] for name, values in group.covariates.items()}
+    fits = solve(
+        Sample(group.x[rows], group.growth[rows], covariates),
+        [fit.candidate for fit in group.fits],
+        fixed=group.fixed,
+        near=group.fits,
+        effort=EFFORT,
+    )
+    scores = {fit.candidate: getattr(fit, group.criterion) for fit in fits if fit.ok}
+    best = min(scores.values(), default=0.0)
+    return [candidate for candidate, score in scores.items() if score < best + _TIE]

@@ -1,0 +1,115 @@
+"""Standard errors from the curvature at the optimum: σ²(J'J)⁻¹, as R's `nls` has them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analysis.diagnosis.groups import Group, groups
+from analysis.rfunctions.candidates import PARAMETERS
+from analysis.rfunctions.descent import SIZE, Floats, descend, workspace
+from analysis.rfunctions.domain import Domain
+from analysis.rfunctions.fits import Fit
+from analysis.rfunctions.forms import FORMS, constants, curve
+from analysis.rfunctions.ranking import Ranking
+
+ERRORS = tuple(f"{name}_se" for name in PARAMETERS)
+# An eigenvalue of J'J, scaled to a unit diagonal, that is no more than its rounding error.
+_SINGULAR = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The covariance of one fit's estimates, in the order of `PARAMETERS`.
+
+    Attributes:
+        root: A matrix whose product with its transpose is the covariance, in the user's units.
+        errors: The standard errors; NaN for a parameter that is absent, held, on an edge, or not
+            separable from the others.
+    """
+
+    fit: Fit
+    root: Floats
+    errors: Floats
+
+    def error(self, name: str) -> float:
+        return float(self.errors[PARAMETERS.index(name)])
+
+    def correlation(self, first: str, second: str) -> float:
+        one, other = (self.root[PARAMETERS.index(name)] for name in (first, second))
+        return float(one @ other / np.sqrt((one @ one) * (other @ other)))
+
+    def of_curve(self, x: Floats, centred: Mapping[str, Floats]) -> Floats:
+        """The standard error of the fitted R at log densities `x`, by the delta method."""
+        candidate, estimates = self.fit.candidate, self.fit.estimates
+        z_v, z_l, z_nl = (0.0 if name is None else centred[name] for name in candidate.drivers)
+        kind = FORMS[candidate.form].curve
+        r, capacity, a = (estimates.get(name, 1.0) for name in ("r_max", "K", "a"))
+        distance = x - np.log(capacity) - estimates.get("l", 0.0) * z_l
+        shape = a + estimates.get("c", 0.0) * z_nl
+        _, by_r, by_a, by_d = curve(kind, r, shape, distance, constants(kind, r, a))
+        slopes = np.broadcast_arrays(x, by_r, -by_d / capacity, by_a, z_v, -by_d * z_l, by_a * z_nl)
+        return np.linalg.norm(np.stack(slopes[1:], axis=-1) @ self.root, axis=-1)
+
+
+def standard_errors(ranking: Ranking) -> pd.DataFrame:
+    """`ranking.table` with the columns `r_max_se`, `K_se`, `a_se`, `v_se`, `l_se` and `c_se`.
+
+    There is none for a parameter that is held, lies on an edge of the domain, or cannot be told
+    from the others. Each takes its candidate as given.
+    """
+    errors = np.full((len(ranking.fits), SIZE), np.nan)
+    found = covariances([(group, group.fits) for group in groups(ranking)])
+    if found:
+        errors[[fit.ok for fit in ranking.fits]] = [each.errors for each in found]
+    return ranking.table.assign(**dict(zip(ERRORS, errors.T, strict=True)))
+
+
+def covariances(wanted: Sequence[tuple[Group, Sequence[Fit]]]) -> list[Covariance]:
+    """The covariance of each fit. Thousands of series are inverted in one batch."""
+    fits = [fit for _, chosen in wanted for fit in chosen]
+    grams = np.empty((len(fits), SIZE, SIZE))
+    # The derivative of each estimate by its value on the solver's scale; 0 if it is not estimated.
+    units = np.zeros((len(fits), SIZE))
+    inside = np.zeros((len(fits), SIZE), dtype=bool)
+    work, at = workspace(), 0
+    for group, chosen in wanted:
+        sample = group.sample()
+        for fit in chosen:
+            domain = Domain(sample, fit.candidate, fit.fixed)
+            # A descent of no steps leaves J'J in the workspace.
+            descend(domain.model, sample.table, domain.point(fit), 0, 0.0, work)
+            grams[at] = work[0, :SIZE, :SIZE]
+            for name in domain.free:
+                logged = name in ("K", "a") or (name == "r_max" and domain.model.log_rate)
+                position = PARAMETERS.index(name)
+                units[at, position] = fit.estimates[name] if logged else domain.outward(name, 1.0)
+                inside[at, position] = name not in fit.edges
+            at += 1
+    roots, separable = _inverse_roots(grams, units != 0)
+    roots *= np.array([fit.sigma for fit in fits])[:, None, None]
+    errors = np.where(inside & separable, np.linalg.norm(roots, axis=2) * units, np.nan)
+    return list(map(Covariance, fits, roots * units[:, :, None], errors))
+
+
+def _inverse_roots(grams: Floats, free: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """Square roots of the inverses over the free parameters, and which of those are determined.
+
+    An estimate on an edge counts as free. Holding it would make its neighbours on a ridge look
+    precise.
+    """
+    diagonal = np.arange(SIZE)
+    lengths = np.sqrt(np.abs(grams[:, diagonal, diagonal]))
+    felt = free & (lengths > 1e-100) & np.isfinite(lengths)
+    lengths = np.where(felt, lengths, 1.0)
+    scaled = grams / lengths[:, :, None] / lengths[:, None, :]
+    scaled = np.where(felt[:, :, None] & felt[:, None, :], scaled, 0.0)
+    scaled[:, diagonal, diagonal] = 1.0
+    values, vectors = np.linalg.eigh(scaled)
+    roots = vectors / np.sqrt(values.clip(min=_SINGULAR))[:, None, :]
+    # A parameter is undetermined if a direction that the data do not feel adds to its variance.
+    variances = roots**2
+    unfelt = (variances * (values <= _SINGULAR)[:, None, :]).sum(axis=2)
+    separable = felt & (unfelt < 0.01 * variances.sum(axis=2))
+    return roots * (felt / lengths)[:, :, None], separable

@@ -1,0 +1,141 @@
+"""The test of density dependence of Dennis & Taper (1994, Ecological Monographs 64:205–224).
+
+Growth falls with density in most finite random walks too, so the t statistic of that slope is
+compared with those of walks simulated like the data, and not with Student's t.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from analysis.diagnosis.groups import LONGEST_GAP, Apply, Group, Row, rows_at, tabulate_on_threads
+from analysis.diagnosis.settings import checked_resamples, chosen_seed, p_value, stream
+from analysis.rfunctions.descent import Floats
+from analysis.rfunctions.ranking import Ranking
+from analysis.threads import Progress
+
+_COLUMNS = ("alternative", "lag", "n", "slope", "t", "p_value", "resamples", "seed", "status")
+# How many numbers one batch of walks holds.
+_BATCH = 1 << 18
+
+Statistic = Callable[[Floats, Floats], Floats]
+
+
+def density_dependence_test(
+    ranking: Ranking,
+    *,
+    resamples: int = 1999,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Test for density dependence, by parametric bootstrap against a random walk with drift.
+
+    The row "ricker-classic" is Dennis and Taper's test, of the slope of R on N. The row "gompertz"
+    has ln N in its place. Both are one-sided, use the steps and the lag of the ranking, ignore
+    covariates and held parameters, and assume that the counts have no error.
+    """
+    resamples, chosen = checked_resamples(resamples), chosen_seed(seed)
+
+    def rows_of(group: Group, apply: Apply) -> Iterator[Row]:
+        shared = {"lag": group.lag, "n": group.n, "resamples": resamples, "seed": chosen}
+        statistics = {"ricker-classic": _t_on_count, "gompertz": t_on_log_count}
+        obstacle = obstacle_to_regression(group.x, group.growth)
+        if obstacle:
+            yield from (shared | {"alternative": name, "status": obstacle} for name in statistics)
+            return
+        walk = Walk(group, group.lag, float(group.growth.mean()), float(group.growth.std(ddof=1)))
+        p_values = walk.p_values(list(statistics.values()), resamples, chosen, apply)
+        highest = group.x.max()
+        slopes = (
+            slope(np.exp(group.x - highest), group.growth) * np.exp(-highest),
+            slope(group.x, group.growth),
+        )
+        for (name, statistic), value, p in zip(statistics.items(), slopes, p_values, strict=True):
+            t = float(statistic(group.x, group.growth))
+            yield shared | {
+                "alternative": name,
+                "slope": value,
+                "t": t,
+                "p_value": p,
+                "status": "ok",
+            }
+
+    return tabulate_on_threads(ranking, _COLUMNS, rows_of, threads, progress)
+
+
+def obstacle_to_regression(x: Floats, growth: Floats) -> str | None:
+    if len(x) < 4:
+        return f"too few steps: needs 4, has {len(x)}"
+    if np.ptp(x) < 1e-12:
+        return "the count does not vary"
+    return "the growth rate does not vary" if np.ptp(growth) < 1e-12 else None
+
+
+def slope(x: Floats, growth: Floats) -> float:
+    centred = x - x.mean()
+    return float(centred @ growth / (centred @ centred))
+
+
+def t_on_log_count(x: Floats, growth: Floats) -> Floats:
+    """The t statistic of the slope of growth on x, along the last axis."""
+    x = x - x.mean(axis=-1, keepdims=True)
+    growth = growth - growth.mean(axis=-1, keepdims=True)
+    xy, xx, yy = (np.einsum("...i,...i", *pair) for pair in ((x, growth), (x, x), (growth, growth)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return xy * np.sqrt((x.shape[-1] - 2) / np.maximum(xx * yy - xy**2, 0.0))
+
+
+def _t_on_count(x: Floats, growth: Floats) -> Floats:
+    return t_on_log_count(np.exp(x - x.max(axis=-1, keepdims=True)), growth)
+
+
+class Walk:
+    """A random walk with drift in ln N, counted at the times of a group's counts.
+
+    Each series starts at its first count and walks on unseen through its gaps. `error` is the
+    standard deviation of an error in each log count.
+    """
+
+    def __init__(self, group: Group, lag: int, drift: float, noise: float, error: float = 0.0):
+        ticks, self._observed = group.known_counts()
+        self._start, self._end, self._driver = (
+            rows_at(ticks, group.ticks + shift)[0] for shift in (0, 1, 1 - lag)
+        )
+        elapsed = np.diff(ticks, prepend=ticks[0] - 2 * LONGEST_GAP)
+        first = elapsed > LONGEST_GAP
+        elapsed[first] = 0
+        self._origin = np.flatnonzero(first)[np.cumsum(first) - 1]
+        self._mean, self._deviation = drift * elapsed, noise * np.sqrt(elapsed)
+        self._error = error
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """The log counts of `size` walks."""
+        shape = (size, len(self._observed))
+        paths = np.cumsum(self._mean + self._deviation * rng.standard_normal(shape), axis=1)
+        if self._error:
+            paths += self._error * rng.standard_normal(shape)
+        return paths - paths[:, self._origin] + self._observed[self._origin]
+
+    def steps(self, log_counts: Floats) -> tuple[Floats, Floats]:
+        """The densities and the growth rates of the group's steps."""
+        growth = log_counts[..., self._end] - log_counts[..., self._start]
+        return log_counts[..., self._driver], growth
+
+    def p_values(
+        self, statistics: Sequence[Statistic], resamples: int, seed: int, apply: Apply
+    ) -> list[float]:
+        """For each statistic, the chance of a walk that gives one as low as the data's."""
+        observed = [statistic(*self.steps(self._observed)) for statistic in statistics]
+        size = max(1, _BATCH // len(self._observed))
+
+        def as_low(first: int) -> list[int]:
+            steps = self.steps(self.draw(stream(seed, first), min(size, resamples - first)))
+            return [
+                int((statistic(*steps) <= value).sum())
+                for statistic, value in zip(statistics, observed, strict=True)
+            ]
+
+        totals = np.sum(apply(as_low, range(0, resamples, size)), axis=0)
+        return [p_value(int(total), resamples) for total in totals]

@@ -1,0 +1,46 @@
+"""The options that several diagnoses share, and their random streams."""
+
+import secrets
+from numbers import Integral, Real
+
+import numpy as np
+
+from analysis.errors import InputError
+
+# With fewer, no p-value can be as low as 0.05.
+FEWEST_RESAMPLES = 19
+MOST_RESAMPLES = 100_000
+# The share of the usual starts that a selection gets when it is repeated on resampled data.
+EFFORT = 0.15
+
+
+def checked_level(level: float) -> float:
+    if not isinstance(level, Real) or not 0.5 <= level <= 0.9999:
+        raise InputError(f"--level is a share from 0.5 to 0.9999, such as 0.95, not {level!r}.")
+    return float(level)
+
+
+def checked_whole(option: str, value: int, lowest: int, highest: int) -> int:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or not lowest <= value <= highest:
+        raise InputError(f"{option} is a whole number from {lowest} to {highest:,}, not {value!r}.")
+    return int(value)
+
+
+def checked_resamples(resamples: int) -> int:
+    return checked_whole("--resamples", resamples, FEWEST_RESAMPLES, MOST_RESAMPLES)
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The seed given, or a fresh one. Either is small enough for R and JavaScript to read."""
+    return secrets.randbelow(10**9) if seed is None else checked_whole("--seed", seed, 0, 2**53)
+
+
+def stream(seed: int, replicate: int) -> np.random.Generator:
+    """Draws that depend on neither the threads nor the other series in the file."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+def p_value(as_extreme: int, resamples: int) -> float:
+    """The data count as one more draw, which keeps the test's size and the value above 0."""
+    return (1 + as_extreme) / (1 + resamples)

@@ -1,0 +1,164 @@
+"""What the data cannot support about the best candidate, in plain words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from analysis.diagnosis.correlations import autocorrelations
+from analysis.diagnosis.covariance import Covariance, covariances
+from analysis.diagnosis.groups import Group, groups
+from analysis.rfunctions.criteria import ranked
+from analysis.rfunctions.fits import Fit
+from analysis.rfunctions.forms import FORMS, constants, curve
+from analysis.rfunctions.ranking import Ranking
+
+Caution = tuple[str, str]
+
+_RIDGE_CORRELATION = 0.9
+# At this relative standard error, a 95% interval reaches from half the estimate to twice it.
+_VAGUE = 0.35
+_STEPS_A_PARAMETER = 5
+# In a long series a trifling autocorrelation is significant.
+_NOTABLE_CORRELATION = 0.1
+
+
+def cautions(ranking: Ranking) -> pd.DataFrame:
+    """Warnings about the best candidate, as `series, kind, message`.
+
+    The kinds are "edge", "ridge", "inseparable", "extrapolation", "reversal", "few-steps", "aicc"
+    and "autocorrelation".
+    """
+    found = groups(ranking)
+    spreads = covariances([(group, [group.best]) for group in found])
+    rows = [
+        (group.label, *caution)
+        for group, covariance in zip(found, spreads, strict=True)
+        for check in (_edges, _ridge, _inseparable, _extrapolation, _reversal, _selection, _memory)
+        for caution in check(group, covariance)
+    ]
+    return pd.DataFrame(rows, columns=["series", "kind", "message"])
+
+
+def _edges(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    for name in fit.edges:
+        yield (
+            "edge",
+            f"{name} = {fit.estimates[name]:.4g} is on the edge of the range searched, so it is a "
+            f"bound and not an estimate, and has no standard error. {_meaning(group, name)}",
+        )
+
+
+def _meaning(group: Group, name: str) -> str:
+    value = group.best.estimates[name]
+    if name == "r_max":
+        if value > 1:
+            return "The counts show no ceiling to growth at low density."
+        return "The counts show next to no growth at low density."
+    if name == "K":
+        side = "above" if math.log(value) > group.x.mean() else "below"
+        return f"The counts show no equilibrium: the fit puts it far {side} them all."
+    if name == "a" and value < 1:
+        return "Growth changes with density too gently to give the curve a shape."
+    if name == "a" and group.best.candidate.form == "hassell":
+        return "The curve has become that of the form ricker-classic."
+    if name in ("a", "c"):
+        return "The curve has become a cliff, whose place may rest on one or two steps."
+    return "An effect this large may rest on one or two steps."
+
+
+def _ridge(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    if not {"r_max", "a"} <= fit.estimates.keys() - fit.fixed.keys():
+        return
+    r, a = fit.estimates["r_max"], fit.estimates["a"]
+    at_its_end = ("r_max" in fit.edges and r > 1) or ("a" in fit.edges and a < 1)
+    vague = max(covariance.error("r_max") / r, covariance.error("a") / a) > _VAGUE
+    if at_its_end or (vague and covariance.correlation("r_max", "a") < -_RIDGE_CORRELATION):
+        yield (
+            "ridge",
+            "r_max and a lie on a ridge: a higher r_max with a lower a fits almost as well, so "
+            "neither means much alone. What they fix together is the slope of R on ln N at K, "
+            f"{_slope_at_capacity(fit):.3g}. Counts at low density would separate them; failing "
+            "those, hold one with --fix, or try --forms gompertz.",
+        )
+
+
+def _slope_at_capacity(fit: Fit) -> float:
+    kind, r, a = FORMS[fit.candidate.form].curve, fit.estimates["r_max"], fit.estimates["a"]
+    return float(curve(kind, r, a, np.zeros(1), constants(kind, r, a))[3][0])
+
+
+def _inseparable(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    inside = [name for name in fit.estimates if name not in (*fit.fixed, *fit.edges)]
+    lost = [name for name in inside if math.isnan(covariance.error(name))]
+    if lost:
+        yield (
+            "inseparable",
+            f"These steps do not determine {', '.join(lost)}: other values fit just as well, so "
+            "there is no standard error.",
+        )
+
+
+def _extrapolation(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    if "K" not in fit.estimates or "K" in (*fit.fixed, *fit.edges):
+        return
+    ends = group.log_count + group.growth
+    low, high = math.exp(min(group.x.min(), ends.min())), math.exp(max(group.x.max(), ends.max()))
+    if not low <= fit.estimates["K"] <= high:
+        yield (
+            "extrapolation",
+            f"K = {fit.estimates['K']:.6g} lies outside the counts, which run from {low:.6g} to "
+            f"{high:.6g}. No equilibrium was seen there; it is an extrapolation.",
+        )
+
+
+def _reversal(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    name = fit.candidate.nonlinear
+    if name is None:
+        return
+    shapes = fit.estimates["a"] + fit.estimates["c"] * (group.covariates[name] - fit.means[name])
+    reversed_steps = int((shapes < 0).sum())
+    if reversed_steps:
+        yield (
+            "reversal",
+            f"In {reversed_steps:,} of {group.n:,} steps {name} takes the shape a + c·z below 0, "
+            "so that growth rises with density. Ask whether that is plausible.",
+        )
+
+
+def _selection(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    if fit.n < _STEPS_A_PARAMETER * (fit.k - 1):
+        advice = (
+            " --show covariate-test tells whether chance could do as well." if fit.means else ""
+        )
+        yield (
+            "few-steps",
+            f"{fit.k - 1} parameters rest on only {fit.n} steps, so the curve may follow noise and "
+            f"its standard errors may be too small.{advice}",
+        )
+    other = ranked(group.fits, "aicc")[0]
+    if other.aicc < fit.aicc - 1e-6:
+        bare = " with no covariate" if fit.means and not other.means else ""
+        yield (
+            "aicc",
+            f"AICc, which corrects AIC for few steps, would choose {other.candidate}{bare} over "
+            f"{fit.candidate}, by {fit.aicc - other.aicc:.3g}. --criterion aicc ranks by it.",
+        )
+
+
+def _memory(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    for row in autocorrelations(group, 1):
+        if abs(row["correlation"]) > max(row["bound"], _NOTABLE_CORRELATION):
+            yield (
+                "autocorrelation",
+                f"The residuals of successive steps are correlated ({row['correlation']:.2f}), "
+                "though the standard errors and criteria assume that they are not. A delay "
+                "(--show prcf), a missing covariate or observation error can cause it.",
+            )

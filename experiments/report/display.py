@@ -1,0 +1,47 @@
+"""The columns and digits of a table that people read. CSV and JSON have them all."""
+
+import pandas as pd
+
+from analysis import Ranking
+from analysis.diagnosis.covariance import ERRORS
+
+_DRIVERS = ["vertical", "lateral", "nonlinear"]
+_FORMATS = {
+    **dict.fromkeys(("loglik", "loglik_no_error", "loglik_walk", "aic", "aicc", "bic"), ".2f"),
+    **dict.fromkeys(("delta", "t", "gain", "chance_gain", "explained"), ".2f"),
+    **dict.fromkeys(("weight", "even_weight", "wins", "correlation", "bound"), ".3f"),
+    **dict.fromkeys(("K", "count"), ".6g"),
+    "p_value": ".3g",
+}
+
+
+def readable(name: str, table: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
+    """A table without the columns that are empty, or say what is plain from the rest."""
+    hidden = ["seed", "sigma", *(f"{driver}_mean" for driver in _DRIVERS)]
+    if len(ranking.steps.covariates) < 2:
+        hidden += _DRIVERS
+    if not several_series(ranking):
+        hidden += ["series", *ERRORS]
+    if "status" in table and (table["status"] == "ok").all():
+        hidden.append("status")
+    if name == "covariate-test":
+        table = table.assign(covariate=table["covariate"].fillna("(all)"))
+    shown = table.drop(columns=hidden, errors="ignore")
+    if len(shown):
+        shown = shown.dropna(axis="columns", how="all")
+    return shown[sorted(shown, key=lambda column: column in ("edges", "status"))]
+
+
+def formats(table: pd.DataFrame) -> dict[str, str]:
+    precise = dict.fromkeys(("estimate", "low", "high"), ".5g") if "parameter" in table else {}
+    return dict.fromkeys(table, ".4g") | _FORMATS | precise
+
+
+def several_series(ranking: Ranking) -> bool:
+    return ranking.labels is not None and len(ranking.steps.labels) > 1
+
+
+def symbols(lag: int) -> str:
+    """What the letters of an equation stand for."""
+    density = "N(t)" if lag == 1 else f"N(t-{lag - 1})"
+    return f"R = log(N(t+1) / N(t)), N is {density}, and log is the natural logarithm"

@@ -1,0 +1,64 @@
+"""The report's plots, as images that live inside the page."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from analysis import Ranking, plots
+
+_MOST_COVARIATES = 4
+# The browser sets the text, so it has every alphabet. The salt makes the same page each time.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "densdep", "text.usetex": False}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Image:
+    source: str
+    description: str
+
+
+def images(ranking: Ranking, level: float) -> dict[str, list[Image]]:
+    """The plots of one series, or of the pooled series, by the part of the page they belong to."""
+
+    def draw(plot: Callable[..., object], description: str, width: float = 5.2) -> Image:
+        return Image(_encoded(partial(plot, ranking), width), description)
+
+    curves = []
+    covariates = list(dict.fromkeys([*ranking.best.means, *ranking.steps.covariates]))
+    for name in covariates[:_MOST_COVARIATES] or [None]:
+        at = "" if name is None else f" at low, mean and high {name}"
+        used = name if name in ranking.best.means else None
+        plot = partial(plots.plot_rfunction, level=level)
+        if used or not curves:
+            curves.append(draw(partial(plot, covariate=used), f"The best fit{at if used else ''}"))
+        curves.append(draw(partial(plot, covariate=name, averaged=True), f"The model average{at}"))
+    return {
+        "series": [draw(plots.plot_series, "The counts over time", 10.4)],
+        "curves": curves,
+        "weights": [draw(plots.plot_weights, "The weights of the best candidates", 7.0)],
+        "residuals": [
+            draw(plots.plot_residuals, "Residuals against density"),
+            draw(plots.plot_autocorrelation, "The autocorrelation of the residuals"),
+        ],
+        "prcf": [draw(plots.plot_partial_rate_correlation, "Partial rate correlation by lag")],
+    }
+
+
+def _encoded(plot: Callable[..., object], width: float) -> str:
+    text = io.StringIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
+        figure = Figure(figsize=(width, 3.7), layout="constrained")
+        plot(ax=figure.subplots())
+        metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(text, format="svg", dpi=150, metadata=metadata)
+    svg = _NOT_IN_XML.sub(" ", text.getvalue()).encode()
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()

@@ -1,0 +1,106 @@
+"""Every table about one ranking, by name, each computed once."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Any
+
+import pandas as pd
+
+from analysis import InputError, Ranking, diagnosis
+from analysis.threads import Progress
+
+TITLES = {
+    "ranking": "Ranking",
+    "intervals": "Estimates and profile intervals",
+    "weights": "Summed weights",
+    "prediction": "Model-averaged prediction",
+    "wins": "Bootstrap wins",
+    "density-test": "Test of density dependence",
+    "state-space": "Observation error",
+    "covariate-test": "Test of the covariates",
+    "autocorrelation": "Residual autocorrelation",
+    "prcf": "Partial rate correlation",
+    "warnings": "Warnings",
+}
+RANDOM = ("wins", "density-test", "state-space", "covariate-test")
+
+
+def table_names(given: Iterable[str], *, covariates: bool = True) -> list[str]:
+    """The tables meant by names, lists of names with commas, and "all"."""
+    names = []
+    for name in (part.strip().lower() for text in given for part in text.split(",")):
+        if name == "all":
+            names += [name for name in TITLES if covariates or name != "covariate-test"]
+        elif name in TITLES:
+            names.append(name)
+        else:
+            close = get_close_matches(name, TITLES, n=1)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            raise InputError(
+                f"Unknown table '{name}'.{hint} --show takes all, {', '.join(TITLES)}."
+            )
+    return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A ranking, the options of its diagnosis, and the tables made so far.
+
+    Attributes:
+        resamples: None leaves each method its own number.
+        stage: Given the title of a slow table, a context that yields its progress callback.
+    """
+
+    ranking: Ranking
+    seed: int
+    level: float = 0.95
+    top: int = 1
+    shuffle: str = "auto"
+    resamples: int | None = None
+    threads: int | None = None
+    stage: Callable[[str], AbstractContextManager[Progress | None]] = lambda title: nullcontext()
+    made: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def table(self, name: str, resamples: int | None = None) -> pd.DataFrame:
+        if name not in self.made:
+            self.made[name] = self._make(name, self.resamples or resamples)
+        return self.made[name]
+
+    def series(self, label: str) -> "Findings":
+        """Those of one series of a fit made with `each`."""
+        made = {name: table[table["series"] == label] for name, table in self.made.items()}
+        return replace(self, ranking=self.ranking.series(label), made=made)
+
+    def _make(self, name: str, resamples: int | None) -> pd.DataFrame:
+        ranking = self.ranking
+        draws = {"seed": self.seed} | ({"resamples": resamples} if resamples else {})
+        match name:
+            case "ranking":
+                return diagnosis.standard_errors(ranking)
+            case "intervals":
+                return self._slow(name, diagnosis.profile_intervals, level=self.level, top=self.top)
+            case "weights":
+                return diagnosis.summed_weights(ranking)
+            case "prediction":
+                return diagnosis.averaged_prediction(ranking, level=self.level)
+            case "wins":
+                return self._slow(name, diagnosis.bootstrap_wins, **draws)
+            case "density-test":
+                return self._slow(name, diagnosis.density_dependence_test, **draws)
+            case "state-space":
+                return self._slow(name, diagnosis.state_space, **draws)
+            case "covariate-test":
+                return self._slow(name, diagnosis.covariate_test, shuffle=self.shuffle, **draws)
+            case "autocorrelation":
+                return diagnosis.residual_autocorrelation(ranking)
+            case "prcf":
+                return diagnosis.partial_rate_correlation(ranking)
+            case "warnings":
+                return diagnosis.cautions(ranking)
+        raise KeyError(name)
+
+    def _slow(self, name: str, method: Callable[..., pd.DataFrame], **options: Any) -> pd.DataFrame:
+        with self.stage(TITLES[name]) as progress:
+            return method(self.ranking, threads=self.threads, progress=progress, **options)

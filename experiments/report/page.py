@@ -1,0 +1,168 @@
+"""One self-contained HTML page about a ranking."""
+
+import os
+from contextlib import nullcontext
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from analysis import InputError, Ranking
+from analysis.diagnosis.groups import groups
+from analysis.diagnosis.settings import checked_level, checked_resamples, chosen_seed
+from analysis.diagnosis.support import criterion_name
+from analysis.rfunctions.ranking import describe_steps
+from analysis.threads import Progress
+from experiments.report import workload
+from experiments.report.display import formats, readable, symbols
+from experiments.report.figures import images
+from experiments.report.findings import TITLES, Findings
+from experiments.report.target import check_page
+from experiments.report.verdicts import verdicts
+from ibm.atomic import atomic_path
+
+MOST_SECTIONS = 12
+_MOST_ROWS = 60
+_MOST_OVERVIEW_ROWS = 5000
+_CERTAIN = ("ranking", "warnings", "intervals", "weights", "autocorrelation", "prcf")
+
+
+def write_report(
+    ranking: Ranking,
+    path: str | os.PathLike[str],
+    *,
+    level: float = 0.95,
+    resamples: int | None = None,
+    seed: int | None = None,
+    command: str | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write the counts, curves, ranking, estimates, tests and warnings as one HTML file.
+
+    After a fit with `each`, the page lists every series and goes into the first 12.
+
+    Args:
+        resamples: For every bootstrap and test. By default large jobs get fewer, and very large
+            ones are left out with a note.
+        command: What made the ranking, to be shown on the page.
+        progress: Starts again for each slow part.
+    """
+    findings = Findings(
+        ranking,
+        chosen_seed(seed),
+        level=checked_level(level),
+        resamples=None if resamples is None else checked_resamples(resamples),
+        threads=threads,
+        stage=lambda title: nullcontext(progress),
+    )
+    write_page(findings, Path(path), command=command, force=force)
+
+
+def write_page(findings: Findings, path: Path, *, command: str | None, force: bool) -> None:
+    check_page(path, force=force)
+    ranking = findings.ranking
+    labels = [group.label for group in groups(ranking)]
+    if not labels:
+        raise InputError("No series could be fitted, so there is nothing to report.")
+    shown = labels[:MOST_SECTIONS]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("experiments.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = environment.get_template("page.html").render(
+        name=Path(ranking.counts.name).name,
+        criterion=criterion_name(ranking.criterion),
+        level=f"{100 * findings.level:g}%",
+        symbols=symbols(ranking.steps.lag),
+        overview=_overview(findings) if len(ranking.steps.labels) > 1 and ranking.labels else None,
+        fitted=len(labels),
+        sections=[_section(findings, label, len(shown)) for label in shown],
+        titles=TITLES,
+        command=command,
+        notes=ranking.counts.notes,
+        settings=_settings(findings),
+    )
+    with atomic_path(path, force=force) as partial:
+        partial.write_text(html, encoding="utf-8", errors="replace")
+
+
+def _section(whole: Findings, label: str | None, sections: int) -> dict[str, Any]:
+    findings = whole if label is None else whole.series(label)
+    ranking = findings.ranking
+    planned = dict.fromkeys(_CERTAIN) | workload.plan(findings, sections)
+    tables = {name: findings.table(name, resamples) for name, resamples in planned.items()}
+    shown = {name: readable(name, table, ranking) for name, table in tables.items()}
+    # The page is narrower than a terminal can be.
+    spare = {"n", "aic", "bic"} - {ranking.criterion}
+    if len(ranking.steps.covariates) > 1:
+        spare.add("perturbations")
+    shown["ranking"] = shown["ranking"].drop(columns=list(spare))
+    return {
+        "label": label,
+        "pooled": len(ranking.steps.labels),
+        "best": str(ranking.best.candidate),
+        "weight": tables["ranking"]["weight"].iloc[0],
+        "equation": ranking.best.equation(),
+        "steps": describe_steps(ranking.steps),
+        "covariates": bool(ranking.steps.covariates),
+        "warnings": tables["warnings"]["message"].tolist(),
+        "tables": {name: _cells(table) for name, table in shown.items()},
+        "verdicts": {name: verdicts(name, table) for name, table in tables.items()},
+        "skipped": [name for name in workload.relevant(findings) if name not in planned],
+        "images": images(ranking, findings.level),
+    }
+
+
+def _overview(findings: Findings) -> dict[str, Any]:
+    winners = findings.table("ranking").drop_duplicates("series")
+    kinds = findings.table("warnings").drop_duplicates(["series", "kind"])
+    winners = winners.assign(
+        warnings=winners["series"].map(kinds.groupby("series")["kind"].agg(", ".join))
+    )
+    shown = readable("ranking", winners, findings.ranking)
+    scores = ["k", "loglik", "aic", "aicc", "bic", "delta", "edges"]
+    return _cells(shown.drop(columns=scores, errors="ignore"), _MOST_OVERVIEW_ROWS)
+
+
+def _cells(table: pd.DataFrame, most: int = _MOST_ROWS) -> dict[str, Any]:
+    specs = formats(table)
+    columns = [[_text(value, specs[name]) for value in table[name].iloc[:most]] for name in table]
+    return {
+        "header": list(table),
+        "numeric": [pd.api.types.is_numeric_dtype(table[column]) for column in table],
+        "rows": list(zip(*columns, strict=True)),
+        "omitted": max(0, len(table) - most),
+    }
+
+
+def _text(value: object, spec: str) -> str:
+    if pd.isna(value):
+        return ""
+    return format(value, spec).replace("inf", "∞") if isinstance(value, float) else str(value)
+
+
+def _settings(findings: Findings) -> dict[str, object]:
+    ranking = findings.ranking
+    counts = ranking.counts
+    fixed = {name: value for fit in ranking.fits for name, value in fit.fixed.items()}
+    return {
+        "Data": counts.name,
+        "Count": counts.count_column,
+        "Time": counts.time_column,
+        "Series": counts.series_column or "one",
+        "Covariates": ", ".join(ranking.steps.covariates) or "none",
+        "Forms": ", ".join(sorted({fit.candidate.form for fit in ranking.fits})),
+        "Candidates": len({fit.candidate for fit in ranking.fits}),
+        "Lag": ranking.steps.lag,
+        "Held": ", ".join(f"{name} = {value:g}" for name, value in fixed.items()) or "nothing",
+        "Criterion": criterion_name(ranking.criterion),
+        "Seed": findings.seed,
+        "Version": f"densdep {version('densdep')}",
+    }

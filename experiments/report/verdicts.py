@@ -1,0 +1,128 @@
+"""What the tables of one series say, in sentences for the terminal and the page."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+_SIGNIFICANT = 0.05
+
+
+def verdicts(name: str, table: pd.DataFrame) -> list[str]:
+    if name not in _READERS or table.empty:
+        return []
+    return list(_READERS[name](table))
+
+
+def _intervals(table: pd.DataFrame) -> Iterator[str]:
+    candidates = table[["form", "vertical", "lateral", "nonlinear"]].fillna("")
+    best = table[candidates.eq(candidates.iloc[0]).all(axis="columns")]
+    for side, words in (("low", "no lower"), ("high", "no upper"), ("both", "no")):
+        names = best["parameter"][best["open"] == side].tolist()
+        if names:
+            listed = " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+            yield f"In the best candidate, the data put {words} limit on {listed}."
+    yield "The intervals take the candidate as given. They leave out the doubt about its choice."
+
+
+def _wins(table: pd.DataFrame) -> Iterator[str]:
+    best = table.iloc[0]
+    if best["resamples"]:
+        doubt = " These data do not settle the choice." if best["wins"] < 0.5 else ""
+        yield (
+            f"The best candidate wins {best['wins']:.0%} of {best['resamples']} bootstrap "
+            f"samples.{doubt}"
+        )
+
+
+def _density(table: pd.DataFrame) -> Iterator[str]:
+    row = table.iloc[0]
+    if row["status"] != "ok":
+        yield f"There is no test: {row['status']}."
+    elif row["p_value"] <= _SIGNIFICANT:
+        yield (
+            "Growth falls with density more than it would in a random walk with drift (Dennis–Taper "
+            f"test, {_p(row)}), provided that the counts have no error."
+        )
+    else:
+        yield (
+            f"A random walk with drift cannot be ruled out (Dennis–Taper test, {_p(row)}). The "
+            "test is weak on short series, so this does not show that density has no effect."
+        )
+
+
+def _observation(table: pd.DataFrame) -> Iterator[str]:
+    row = table.iloc[0]
+    if row["status"] != "ok":
+        yield f"There is no state-space fit: {row['status']}."
+        return
+    if row["a_no_error"] <= 0:
+        yield "Growth does not fall with density, so observation error has nothing to explain."
+        return
+    yield (
+        f"The Gompertz strength of density dependence is {row['a_no_error']:.3g} if the counts are "
+        f"exact, and {row['a']:.3g} if they may have errors. At the best estimate, error explains "
+        f"{row['explained']:.0%} of it."
+    )
+    if row["p_value"] <= _SIGNIFICANT:
+        yield f"A random walk counted with error is unlikely to explain all of it ({_p(row)})."
+    else:
+        yield f"A random walk counted with error could explain all of it ({_p(row)})."
+    if row["process_sd"] < 1e-3 * row["observation_sd"]:
+        yield (
+            "The best fit has no process noise at all. That is seldom true: it usually means that "
+            "the series cannot tell the two kinds of noise apart."
+        )
+
+
+def _covariates(table: pd.DataFrame) -> Iterator[str]:
+    for _, row in table.iterrows():
+        name = "all covariates" if pd.isna(row["covariate"]) else row["covariate"]
+        if row["status"] != "ok":
+            yield f"There is no test of {name}: {row['status']}."
+            continue
+        copies = (
+            f"{row['resamples']} {'shifted' if row['shuffle'] == 'shift' else 'shuffled'} copies"
+        )
+        lowest = 1 / (1 + row["resamples"])
+        if lowest > _SIGNIFICANT:
+            reading = "There are too few copies to judge that; use --shuffle blocks"
+        elif row["p_value"] <= _SIGNIFICANT:
+            reading = "It does better than chance"
+        else:
+            reading = "Chance could do as well"
+        floor = ", the lowest possible" if row["p_value"] <= lowest else ""
+        change = f"{'better' if row['gain'] > 0 else 'worse'} by {abs(row['gain']):.1f}"
+        yield f"With {name}, the best score is {change}. {reading} ({_p(row)}{floor}, from {copies})."
+
+
+def _autocorrelation(table: pd.DataFrame) -> Iterator[str]:
+    row = table.iloc[-1]
+    found = (
+        "are autocorrelated" if row["p_value"] <= _SIGNIFICANT else "show no clear autocorrelation"
+    )
+    yield f"The residuals {found} (Ljung–Box test up to lag {row['lag']}, {_p(row)})."
+
+
+def _lags(table: pd.DataFrame) -> Iterator[str]:
+    beyond = table[table["correlation"] < -table["bound"]]
+    if beyond.empty:
+        yield "No lag shows clear negative feedback."
+        return
+    strongest = beyond["lag"][beyond["correlation"].idxmin()]
+    advice = f" Try --lag {strongest}." if strongest > 1 else ""
+    yield f"Negative feedback is strongest at lag {strongest}.{advice}"
+
+
+def _p(row: pd.Series) -> str:
+    return "p < 0.0001" if row["p_value"] < 1e-4 else f"p = {row['p_value']:.3g}"
+
+
+_READERS: dict[str, Callable[[pd.DataFrame], Iterator[str]]] = {
+    "intervals": _intervals,
+    "wins": _wins,
+    "density-test": _density,
+    "state-space": _observation,
+    "covariate-test": _covariates,
+    "autocorrelation": _autocorrelation,
+    "prcf": _lags,
+}
