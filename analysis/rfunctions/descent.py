@@ -144,17 +144,16 @@ def _propose(model: Model, point: Floats, gram: Floats, work: Floats) -> float:
 def descend(
     model: Model, table: Floats, point: Floats, steps: int, tolerance: float, work: Floats
 ) -> bool:
-    """Improve `point` in place. True if it converged: the RSS cannot fall by that share of itself."""
+    """Improve `point` in place. True once the RSS cannot fall by `tolerance` times itself."""
     now = 0
     clip(model, point)
     point[RSS] = products(model, table, point, work[now])
     step, trial = work[3, 0], work[3, 2]
     for _ in range(steps):
         promised = _propose(model, point, work[now], work)
-        if 0.0 <= promised <= tolerance * point[RSS]:
-            # A small promise means an optimum only if the damping is not what made it small.
-            if point[DAMPING] <= 1e-6 or promised <= 1e-15 * point[RSS]:
-                return True
+        # A small promise means an optimum only if the damping is not what made it small.
+        if 0.0 <= promised <= (tolerance if point[DAMPING] <= 1e-6 else 1e-15) * point[RSS]:
+            return True
         gain = -1.0
         if promised > 0:
             for i in range(SIZE):

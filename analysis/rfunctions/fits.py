@@ -25,8 +25,8 @@ class Fit:
         status: "ok", or the reason.
         loglik: The Gaussian log-likelihood of the growth rates, as R's `logLik` gives it for `nls`.
         sigma: The residual standard error, √(RSS / (n − k + 1)).
-        estimates: Of `r_max`, `K`, `a`, `v`, `l` and `c`, those that the candidate has. Coefficients
-            are per unit of their covariate.
+        estimates: Of `r_max`, `K`, `a`, `v`, `l` and `c`, those that the candidate has.
+            Coefficients are per unit of their covariate.
         means: The mean of each covariate, at which `r_max`, `K` and `a` apply.
         fixed: The parameters that were held, and their values.
         edges: The estimates that lie on an edge of the domain.

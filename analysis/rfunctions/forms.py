@@ -21,7 +21,7 @@ class Form:
 
     Attributes:
         curve: Its branch of `curve`.
-        parameters: What it estimates besides the perturbations. A shape that is not among them is 1.
+        parameters: What it estimates besides the perturbations. A shape not among them is 1.
         terms: The perturbations that it can carry.
         equation: f as text, in `{r}`, `{a}` and `{ratio}`, which is e^d.
         contains: The forms that are special cases of it.

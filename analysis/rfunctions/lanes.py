@@ -12,16 +12,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    models,
-    overload,
-    register_model,
-    type_callable,
-)
+from numba.extending import lower_builtin, models, overload, register_model, type_callable
+
+# Numba's annotations keep the typing context as an argument, which callers do not pass.
+intrinsic: Callable[..., Any] = extending.intrinsic
 
 WIDTH = 8
 # Beyond this, `exp` saturates: its squares then neither overflow nor become slow subnormals.

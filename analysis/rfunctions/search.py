@@ -57,14 +57,10 @@ def search(
     work = workspace()
     bends = (candidate.lateral is not None) + (candidate.nonlinear is not None)
     level = 1 + bends if bends else int(candidate.vertical is not None)
-    # Full precision costs little on few rows. On many, 1e-6 of log-likelihood is the aim.
-    tolerance = 1e-12 if sample.n <= 1000 else 2e-6 / sample.n
     polished: list[tuple[Floats, bool]] = []
 
     def polish(start: Floats) -> None:
-        point = start.copy()
-        point[DAMPING] = 1e-6
-        polished.append((point, descend(model, sample.table, point, 5000, tolerance, work)))
+        polished.append(_polished(sample, model, start, work))
         polished.sort(key=lambda result: result[0][RSS])
 
     def run(stage: _Stage, given: Sequence[Floats], effort: float) -> Floats:
@@ -93,6 +89,22 @@ def search(
         polish(simpler)
     found[0], converged = polished[0]
     return found, converged
+
+
+def _polished(sample: Sample, model: Model, start: Floats, work: Floats) -> tuple[Floats, bool]:
+    """The local optimum on all rows that `start` leads to, and whether it was reached."""
+    # Full precision costs little on few rows. On many, 1e-6 of log-likelihood is the aim.
+    tolerance = 1e-12 if sample.n <= 1000 else 2e-6 / sample.n
+    point, before = start.copy(), math.inf
+    point[DAMPING] = 1e-6
+    for _ in range(200):
+        if descend(model, sample.table, point, 500, tolerance, work):
+            return point, True
+        # On a long curved ridge the steps never stop, but the log-likelihood does.
+        if 0.5 * sample.n * (before - point[RSS]) < 1e-6 * point[RSS]:
+            return point, True
+        before = point[RSS]
+    return point, False
 
 
 @lru_cache(maxsize=256)

@@ -8,11 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.rfunctions.candidates import Candidate, with_one_term_less
-from analysis.rfunctions.descent import (
-    RSS,
-    STORED,
-    Floats,
-)
+from analysis.rfunctions.descent import RSS, STORED, Floats
 from analysis.rfunctions.domain import Domain
 from analysis.rfunctions.fits import OK, Fit
 from analysis.rfunctions.forms import FORMS

@@ -32,7 +32,7 @@ _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41)
 
 def draws(count: int) -> Floats:
     """Points that fill the unit cube evenly: multiples of square roots of primes, modulo 1."""
-    return (0.5 + np.arange(1, count + 1)[:, None] * np.sqrt(_PRIMES)) % 1.0
+    return (0.5 + np.outer(np.arange(1.0, count + 1), np.sqrt(_PRIMES))) % 1.0
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)

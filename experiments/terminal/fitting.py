@@ -41,7 +41,8 @@ Forms = Annotated[
     str,
     typer.Option(
         metavar="NAMES",
-        help="all, or some of ricker, mss, hassell, ricker-classic, beverton-holt, gompertz, drift.",
+        help="all, or some of ricker, mss, hassell, ricker-classic, beverton-holt, gompertz and "
+        "drift, joined by commas.",
     ),
 ]
 CandidatesOption = Annotated[
