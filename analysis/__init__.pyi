@@ -1,6 +1,9 @@
+from . import diagnosis as diagnosis
 from . import growth as growth
 from . import plots as plots
 from .errors import InputError as InputError
+from .forecasting import Forecast as Forecast
+from .forecasting import forecast as forecast
 from .rfunctions.candidates import Candidate as Candidate
 from .rfunctions.fits import Fit as Fit
 from .rfunctions.ranking import Ranking as Ranking

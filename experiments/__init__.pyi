@@ -1,3 +1,9 @@
+from .paper.reproduction import Reproduction as Reproduction
+from .paper.reproduction import reproduce as reproduce
+from .report.page import write_report as write_report
+from .risk import RiskComparison as RiskComparison
+from .risk import compare_risk as compare_risk
+from .risk.figure import plot_risk_comparison as plot_risk_comparison
 from .sweeps.estimates import SweepEstimate as SweepEstimate
 from .sweeps.estimates import estimate_sweep as estimate_sweep
 from .sweeps.plots import plot_sweep as plot_sweep

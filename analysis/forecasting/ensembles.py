@@ -67,6 +67,11 @@ def estimates_of(fit: Fit) -> list[float]:
     return [*fit.estimates.values(), fit.sigma]
 
 
+def fitted_growth(fit: Fit, steps: Steps) -> Floats:
+    centred = {name: steps.covariates[name] - mean for name, mean in fit.means.items()}
+    return growth_rate(fit.candidate, fit.estimates, steps.x, centred)
+
+
 def refit(fit: Fit, steps: Steps, members: Sequence[int], streams: Streams) -> Floats:
     """A row of draws for each of these members; NaN where the search failed.
 
@@ -74,8 +79,7 @@ def refit(fit: Fit, steps: Steps, members: Sequence[int], streams: Streams) -> F
     to those. For a linear model this gives exactly Student's prediction intervals.
     """
     covariates = {name: steps.covariates[name] for name in fit.means}
-    centred = {name: covariates[name] - mean for name, mean in fit.means.items()}
-    fitted = growth_rate(fit.candidate, fit.estimates, steps.x, centred)
+    fitted = fitted_growth(fit, steps)
     freedom = fit.n - fit.k + 1
 
     def draws() -> Iterator[list[float]]:

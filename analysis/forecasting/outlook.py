@@ -248,7 +248,7 @@ def _remarks(
         if panel not in seen:
             seen.add(panel)
             owner = label if len(panel.steps.labels) == 1 else None
-            doubts += [(owner, remark) for remark in remarks.doubts_about_fits(panel)]
+            doubts += [(owner, remark) for remark in remarks.doubts_about_fits(panel, futures)]
         notes += [(label, remark) for remark in remarks.choices(projection, futures, counts)]
         for remark in (
             *remarks.doubts_about_paths(projection, results[position][1][0, -1]),

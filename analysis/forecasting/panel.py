@@ -47,7 +47,8 @@ class Panel:
         self.fits = [fit for fit in ranking.fits if fit.ok]
         if not self.fits:
             raise InputError(min(ranking.fits, key=lambda fit: fit.k).status)
-        self.weights = criteria.weights(self.fits, ranking.criterion)
+        self.criterion = ranking.criterion
+        self.weights = criteria.weights(self.fits, self.criterion)
         self.shown = [
             position
             for position, fit in enumerate(self.fits)

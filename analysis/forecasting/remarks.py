@@ -5,10 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from analysis.forecasting.ensembles import Floats
+from analysis.forecasting.ensembles import Floats, fitted_growth
 from analysis.forecasting.futures import Futures
 from analysis.forecasting.panel import Panel
 from analysis.forecasting.paths import SUMMARIES, Projection
+from analysis.rfunctions.candidates import Candidate
+from analysis.rfunctions.ranking import sample_of
+from analysis.rfunctions.solver import solve
 from analysis.tables import Counts
 from analysis.tables.names import listing
 
@@ -18,6 +21,7 @@ Remark = tuple[str, str]
 # A few paths always stray. This share of paths, or of a covariate's values, earns a warning.
 STRAYING = 0.05
 _OF_A_KIND = 2
+_WALK = "drift"
 
 
 def condensed(remarks: Iterable[tuple[str | None, Remark]], *, several: bool) -> list[str]:
@@ -65,7 +69,7 @@ def choices(projection: Projection, futures: Futures, counts: Counts) -> Iterato
         yield name, f"{name} {', and '.join(parts)}."
 
 
-def doubts_about_fits(panel: Panel) -> Iterator[Remark]:
+def doubts_about_fits(panel: Panel, futures: Futures) -> Iterator[Remark]:
     on_edges = [panel.fits[position] for position in panel.shown if panel.fits[position].edges]
     if on_edges:
         named = listing((f"{fit.candidate} [{', '.join(fit.edges)}]" for fit in on_edges), 3)
@@ -76,6 +80,34 @@ def doubts_about_fits(panel: Panel) -> Iterator[Remark]:
         )
     if panel.failures:
         yield "failures", f"{panel.failures} refits failed, and the estimates took their place."
+    if _a_walk_would_do(panel, futures):
+        yield (
+            "regulation",
+            "Every candidate assumes density dependence, but a random walk fits as well or better. "
+            "The risk may be far off; --forms all lets the walk into the average.",
+        )
+    best, steps = panel.fits[0], panel.steps
+    persistence = _autocorrelation(steps.growth - fitted_growth(best, steps))
+    if abs(persistence) > _chance(best.n):
+        reading = "Runs of bad years make the true risk higher; see whether --lag removes them."
+        if persistence < 0:
+            reading = "Counting error does this, and then the true risk is lower."
+        yield (
+            "residuals",
+            f"The residuals of {best.candidate} have an autocorrelation of {persistence:.2f}, but "
+            f"the forecast's noise has none. {reading}",
+        )
+
+
+def _a_walk_would_do(panel: Panel, futures: Futures) -> bool:
+    """Whether a random walk, left out of the ranking, would come within 2 units of its winner."""
+    if any(fit.candidate.form == _WALK for fit in panel.fits):
+        return False
+    densities = {expression.text for expression in futures.feedback}
+    drivers = [None, *(name for name in panel.steps.covariates if name not in densities)]
+    walks = solve(sample_of(panel.steps), [Candidate(_WALK, name) for name in drivers])
+    best = getattr(panel.fits[0], panel.criterion)
+    return any(getattr(walk, panel.criterion) < best + 2 for walk in walks)
 
 
 def doubts_about_paths(projection: Projection, summaries: Floats) -> Iterator[Remark]:
@@ -131,12 +163,17 @@ def doubts_about_covariates(
         if not future.drawn[name]:
             if name in futures.shift:
                 yield f"shift {name}", f"--shift changes nothing: every value of {name} is given."
-        elif (persistence := _autocorrelation(past)) > max(0.3, 2 / math.sqrt(len(past))):
+        elif (persistence := _autocorrelation(past)) > _chance(len(past)):
             yield (
                 f"persistence of {name}",
                 f"{name} has runs or a trend (autocorrelation {persistence:.2f}), which resampling "
                 "loses. The risk may be too low; --future takes a sequence of your own.",
             )
+
+
+def _chance(size: int) -> float:
+    """The autocorrelation that is both beyond chance and large enough to matter."""
+    return max(0.3, 2 / math.sqrt(size))
 
 
 def _autocorrelation(values: Floats) -> float:

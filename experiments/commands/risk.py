@@ -1,11 +1,14 @@
 """`densdep risk`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def command(
@@ -66,12 +69,25 @@ def command(
     note(
         "bias: mean of forecast - true risk. error: mean of its size. versus: difference in error."
     )
-    emit(comparison.summary, format, dict.fromkeys(comparison.summary, ".3f"))
+    summary = comparison.summary
+    if format is Format.table:
+        note("± is one standard error over the series.")
+        summary = _with_errors(summary)
+    emit(summary, format, dict.fromkeys(summary, ".3f"))
     if out is not None:
         with atomic_path(out, force=force) as partial:
             partial.write_text(to_csv(comparison.table), encoding="utf-8")
     if plot is not None:
-        from experiments.risk.figure import draw
+        from experiments.risk.figure import plot_risk_comparison
 
         with atomic_path(plot, force=force) as partial:
-            draw(comparison).savefig(partial, dpi=100)
+            plot_risk_comparison(comparison).savefig(partial, dpi=100)
+
+
+def _with_errors(summary: "pd.DataFrame") -> "pd.DataFrame":
+    shown = summary.drop(columns=["series", "risk", *summary.filter(like="_se")])
+    for name in shown:
+        if f"{name}_se" in summary:
+            pairs = zip(summary[name], summary[f"{name}_se"], strict=True)
+            shown[name] = [f"{value: .3f} ± {se:.3f}" for value, se in pairs]
+    return shown

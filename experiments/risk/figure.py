@@ -12,7 +12,7 @@ _STYLES = tuple(zip(METHODS, (COLOURS[1], COLOURS[0], COLOURS[2]), "sD^", strict
 _NOISE = {"food": "Food noise", "weather": "Weather noise", "both": "Both kinds of noise"}
 
 
-def draw(comparison: RiskComparison) -> Figure:
+def plot_risk_comparison(comparison: RiskComparison) -> Figure:
     """A row for each noise: the forecasts beside the true risk, and their mean absolute error."""
     noises = comparison.table["noise"].unique()
     figure = Figure(figsize=(10, 0.9 + 2.3 * len(noises)), layout="constrained")

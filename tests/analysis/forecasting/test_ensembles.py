@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import analysis
 from analysis.forecasting import ensembles, forecast
@@ -27,15 +28,16 @@ def test_a_candidate_too_light_for_a_member_gets_one_as_often_as_it_should():
     assert np.mean(chosen) == pytest.approx(0.3, abs=4 * 0.0145)
 
 
-def test_refits_of_an_edge_estimate_stay_in_the_domain_and_on_the_ridge():
-    # R is convex in ln N, and a Ricker curve can at most be straight.
+def test_refits_stay_in_the_domain_and_on_the_ridge():
+    # Counts that stay near K show the slope of the curve, and hardly its bend.
     ranking = analysis.fit(series(lambda x, _: 0.6 * (150 / np.exp(x[-1]) - 1)), forms="ricker")
-    assert ranking.best.edges
     r_max, _, a, _ = refit(ranking.best, ranking.steps, range(100), Streams(1, 0)).T
     assert np.all((r_max >= 1e-6) & (r_max <= 10) & (a >= 0.01) & (a <= 50))
+    assert r_max.max() == pytest.approx(10)
     # Each is free over orders of magnitude, but the slope at K, r_max·a, is known.
-    assert min(np.log(r_max).std(), np.log(a).std()) > 1
-    assert np.log(r_max * a).std() < 0.6
+    *each, slope = stats.iqr(np.log10([r_max, a, r_max * a]), axis=1)
+    assert min(each) > 1
+    assert slope < np.log10(2)
 
 
 def test_quick_refits_reach_the_optimum_of_the_full_search(monkeypatch):
@@ -90,5 +92,5 @@ def test_any_candidate_can_be_shown():
     ):
         table = forecast(ranking, leading=0, include=name, refits=0, paths=100).table
         assert table["candidate"].unique().tolist() == ["average", "ricker-classic V(snow)"]
-    with pytest.raises(analysis.InputError, match="no such candidate.*ricker-classic L"):
+    with pytest.raises(analysis.InputError, match=r"no such candidate.*ricker-classic L"):
         forecast(ranking, include="mss")

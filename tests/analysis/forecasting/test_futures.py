@@ -116,10 +116,14 @@ def test_harsher_winters_raise_the_risk_and_are_flagged(ranking):
     )
     assert harsh.table["risk"][19] > usual.table["risk"][19] + 0.2
     assert "shifted by +2 SD" in harsh.notes[-1]
-    assert [any("values of snow" in text for text in f.warnings) for f in (usual, harsh)] == [
-        False,
-        True,
-    ]
+    # The last snow on record drives the first step, and is deeper than any that was fitted.
+    snow = snowy()["snow"].to_numpy()
+    assert snow[-1] > snow[:-1].max()
+    assert usual.warnings[-1].startswith("5% of the future values of snow")
+    deeper = np.mean(snow * np.exp(2 * np.log(snow).std(ddof=1)) > snow[:-1].max())
+    assert harsh.warnings[-1].startswith(f"{(1 + 19 * deeper) / 20:.0%} of the future values")
+    within = fit_walk(snowy()[:-1], covariates="log(snow)")
+    assert "values of snow" not in repr(forecast(within, refits=0, paths=100))
 
 
 def test_what_the_supplied_table_lacks_is_resampled_and_said(ranking):
@@ -149,7 +153,7 @@ def test_each_series_takes_its_own_supplied_rows():
     assert rows["median"].tolist() == pytest.approx(
         both["count"][both["year"] > 2030].tolist(), rel=1e-4
     )
-    with pytest.raises(InputError, match="duplicate.*add the column site"):
+    with pytest.raises(InputError, match=r"duplicate.*add the column site"):
         forecast(ranking, future=both.drop(columns="site"))
 
 

@@ -27,7 +27,7 @@ def test_missing_last_counts_move_the_start_back():
 
 def test_a_last_count_of_zero_needs_an_initial_count():
     ranking = fit_walk(ending(walk(noise=1e-4), 0))
-    with pytest.raises(InputError, match="at 2030, is 0.*--initial"):
+    with pytest.raises(InputError, match=r"at 2030, is 0.*--initial"):
         forecast(ranking)
     first = best_of(ranking, initial=5).iloc[0]
     assert (first["time"], first["median"]) == (2031, pytest.approx(5 * np.exp(-0.03), rel=1e-3))
@@ -66,6 +66,26 @@ def test_only_paths_that_leave_the_data_earn_the_warning():
     assert "the threshold lies below it" in forecast(ranking, threshold=5, **SMALL).warnings[0]
     assert "the start, 2000, lies" in forecast(ranking, initial=2000, **SMALL).warnings[0]
     assert "100% of the average's paths go below" in repr(forecast(fit_walk(walk(-0.2)), **SMALL))
+
+
+def test_a_forecast_says_when_its_density_dependence_is_only_assumed():
+    def doubted(table, **options):
+        return "a random walk fits" in repr(forecast(analysis.fit(table, **options), **SMALL))
+
+    assert doubted(walk(0.05))
+    assert not doubted(walk(0.05), forms="ricker,drift")
+    assert not doubted(snowy())
+    assert doubted(series(lambda _, snow: 0.4 * np.log(snow[-1]) - 0.3), covariates="log(snow)")
+
+
+@pytest.mark.parametrize(
+    ("carried", "reading"), [(0.8, "Runs of bad years"), (-0.8, "Counting error"), (0, None)]
+)
+def test_autocorrelated_residuals_are_flagged(carried, reading):
+    """200 steps estimate the autocorrelation to 0.07, and the warning starts at ±0.3."""
+    table = series(lambda x, _: carried * (x[-1] - x[-2:][0]), steps=200)
+    found = [w for w in forecast(fit_walk(table), **SMALL).warnings if "residuals" in w]
+    assert [reading in text for text in found] == ([True] if reading else [])
 
 
 @pytest.fixture(scope="module")

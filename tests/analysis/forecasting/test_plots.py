@@ -43,7 +43,7 @@ def test_the_risk_plot_has_a_line_for_each_candidate(result):
 
 
 def test_a_plot_says_what_there_is_to_choose(result):
-    with pytest.raises(InputError, match="series=.*a, b"):
+    with pytest.raises(InputError, match=r"series=.*a, b"):
         plot_risk(result)
     with pytest.raises(InputError, match="It has average"):
         plot_fan(result, series="a", candidate="mss")
