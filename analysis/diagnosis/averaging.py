@@ -22,7 +22,7 @@ from analysis.rfunctions.ranking import Ranking
 
 _BANDS = ("growth", "median", "low", "high", "step_low", "step_high")
 _COLUMNS = ("covariate", "setting", "value", "count", *_BANDS, "level")
-_GRID = 21
+_GRID = 11
 _NEGLIGIBLE_WEIGHT = 1e-9
 _HUGE = 1e100
 
@@ -41,7 +41,7 @@ def averaged_prediction(
     the mean, it is not dragged off by an unlikely candidate that plunges.
 
     Args:
-        count: Where to predict. The default is 21 counts across those observed.
+        count: Where to predict. The default is 11 counts across those observed.
         covariates: Values that broadcast against `count`; one not given is at its mean. By default
             each in turn is low, at its mean and high, where low and high are its 10th and 90th
             percentiles.

@@ -15,6 +15,9 @@ from analysis.rfunctions.ranking import Ranking
 
 _Z = 1.959963984540054
 _MOST_LAGS = 100
+_SIZE = 0.05
+# In a long series, the bend of an undelayed R-function leaves small but significant correlations.
+_NOTABLE_FEEDBACK = 0.2
 
 
 def residual_autocorrelation(ranking: Ranking, *, lags: int | None = None) -> pd.DataFrame:
@@ -56,33 +59,51 @@ def partial_rate_correlation(ranking: Ranking, *, lags: int | None = None) -> pd
     At lag k it is the correlation of R(t) with ln N(t + 1 − k), once the later log counts up to
     ln N(t) are regressed out of both. A value below −`bound`, which is 2 / √n, points to feedback
     at that lag. `lags` defaults to a fifth of the steps, and at most 10.
+
+    Among ten lags, one often passes the bound by chance. `delay` marks the lags above 1 that are
+    worth fitting: their correlation is below −0.2, and significant in a one-sided t test at 5%
+    shared among them. A delay also shows at the lags below its own, often more strongly.
     """
 
     def rows_of(group: Group) -> Iterator[Row]:
-        ticks, log_counts = group.known_counts()
-        # The positions of the counts that end an unbroken run of `lag` steps.
-        ends = np.arange(len(ticks))
-        for lag in range(1, _lags(lags, group, 5) + 1):
-            ends = ends[ends >= lag]
-            ends = ends[ticks[ends] - ticks[ends - lag] == lag]
-            if len(ends) < lag + 3:
-                return
-            correlation = _last_partial(log_counts, ends, lag)
-            if math.isnan(correlation):
-                return
-            bound = 2 / math.sqrt(len(ends))
-            yield {"lag": lag, "n": len(ends), "correlation": correlation, "bound": bound}
+        rows = list(_partials(group, _lags(lags, group, 5)))
+        for row in rows:
+            yield row | {"delay": row["lag"] > 1 and _is_clear(row, _SIZE / (len(rows) - 1))}
 
-    return tabulate(ranking, ("lag", "n", "correlation", "bound"), rows_of)
+    return tabulate(ranking, ("lag", "n", "correlation", "bound", "delay"), rows_of)
+
+
+def _partials(group: Group, lags: int) -> Iterator[Row]:
+    ticks, log_counts = group.known_counts()
+    # The positions of the counts that end an unbroken run of `lag` steps.
+    ends = np.arange(len(ticks))
+    for lag in range(1, lags + 1):
+        ends = ends[ends >= lag]
+        ends = ends[ticks[ends] - ticks[ends - lag] == lag]
+        if len(ends) < lag + 3:
+            return
+        correlation = _last_partial(log_counts, ends, lag)
+        if math.isnan(correlation):
+            return
+        bound = 2 / math.sqrt(len(ends))
+        yield {"lag": lag, "n": len(ends), "correlation": correlation, "bound": bound}
+
+
+def _is_clear(row: Row, size: float) -> bool:
+    from scipy.special import stdtrit
+
+    freedom = row["n"] - row["lag"] - 1
+    t = stdtrit(freedom, size)
+    return row["correlation"] < min(t / math.sqrt(t**2 + freedom), -_NOTABLE_FEEDBACK)
 
 
 def _last_partial(log_counts: np.ndarray, ends: np.ndarray, lag: int) -> float:
     """From the triangular factor of [1, ln N(t), …, ln N(t + 1 − lag), R], built in pieces."""
-    factor = np.empty((0, lag + 2))
+    factor: np.ndarray = np.empty((0, lag + 2))
     for part in np.array_split(ends, 1 + len(ends) // 20_000):
         earlier = log_counts[part[:, None] - np.arange(1, lag + 1)]
         block = np.column_stack([np.ones(len(part)), earlier, log_counts[part] - earlier[:, 0]])
-        factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
     own, shared, rest = factor[-2, -2], factor[-2, -1], factor[-1, -1]
     if min(abs(own), math.hypot(shared, rest)) < 1e-9:
         return math.nan

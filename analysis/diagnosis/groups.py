@@ -35,6 +35,7 @@ class Group:
         fits: Those with estimates, best first. There is at least one.
         step: The time from one count to the next.
         simulated: The series are independent runs of the simulator.
+        show_time: Writes a time as the data have it.
     """
 
     label: str | None
@@ -50,6 +51,7 @@ class Group:
     step: float
     leeway: float
     simulated: bool
+    show_time: Callable[[float], str]
 
     @property
     def n(self) -> int:
@@ -66,11 +68,14 @@ class Group:
     def sample(self) -> Sample:
         return Sample(self.x, self.growth, self.covariates)
 
+    def centred(self) -> dict[str, Floats]:
+        """The covariates of the best candidate, less their means."""
+        return {name: self.covariates[name] - mean for name, mean in self.best.means.items()}
+
     def residuals(self) -> Floats:
         """The observed growth rates less those of the best candidate."""
         best = self.best
-        centred = {name: self.covariates[name] - mean for name, mean in best.means.items()}
-        return self.growth - growth_rate(best.candidate, best.estimates, self.x, centred)
+        return self.growth - growth_rate(best.candidate, best.estimates, self.x, self.centred())
 
     @cached_property
     def ticks(self) -> Integers:
@@ -124,6 +129,7 @@ def groups(ranking: Ranking) -> list[Group]:
             intervals[label],
             counts.leeway,
             counts.next_count is not None,
+            counts.show_time,
         )
         for label, fits in fitted.items()
     ]

@@ -61,7 +61,6 @@ def state_space(
         plain = model.at(-slope(group.log_count, group.growth), 0.0)
         null = model.best_walk()
         best = model.best([null, *([plain] if 0 <= plain.a <= 2 else [])])
-        walk = Walk(group, 1, null.intercept, null.process_sd, null.observation_sd)
         return [
             shared
             | {
@@ -73,12 +72,20 @@ def state_space(
                 "loglik": best.loglik,
                 "loglik_no_error": plain.loglik,
                 "loglik_walk": null.loglik,
-                "p_value": walk.p_values([t_on_log_count], resamples, chosen, apply)[0],
+                "p_value": p_against_walk(group, null, resamples, chosen, apply),
                 "status": "ok",
             }
         ]
 
     return tabulate_on_threads(ranking, _COLUMNS, rows_of, threads, progress)
+
+
+def p_against_walk(
+    group: Group, null: "Estimate", resamples: int, seed: int, apply: Apply
+) -> float:
+    """The chance that a walk counted with error gives as steep a Gompertz slope as the data."""
+    walk = Walk(group, 1, null.intercept, null.process_sd, null.observation_sd)
+    return walk.p_values([t_on_log_count], resamples, seed, apply)[0]
 
 
 def _obstacle(group: Group) -> str | None:

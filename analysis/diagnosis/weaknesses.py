@@ -22,20 +22,24 @@ _VAGUE = 0.35
 _STEPS_A_PARAMETER = 5
 # In a long series a trifling autocorrelation is significant.
 _NOTABLE_CORRELATION = 0.1
+# The share of a step's fitted growth rate that comes from that step alone.
+_HIGH_LEVERAGE = 0.95
+_MOST_STEPS_FOR_LEVERAGE = 10_000
 
 
 def cautions(ranking: Ranking) -> pd.DataFrame:
     """Warnings about the best candidate, as `series, kind, message`.
 
-    The kinds are "edge", "ridge", "inseparable", "extrapolation", "reversal", "few-steps", "aicc"
-    and "autocorrelation".
+    The kinds are "edge", "ridge", "inseparable", "imprecise", "extrapolation", "reversal",
+    "leverage", "few-steps", "aicc", "autocorrelation" and "synchrony".
     """
     found = groups(ranking)
     spreads = covariances([(group, [group.best]) for group in found])
+    checks = (_edges, _ridge, _inseparable, _imprecise, _extrapolation, _reversal, _leverage)
     rows = [
         (group.label, *caution)
         for group, covariance in zip(found, spreads, strict=True)
-        for check in (_edges, _ridge, _inseparable, _extrapolation, _reversal, _selection, _memory)
+        for check in (*checks, _selection, _memory, _synchrony)
         for caution in check(group, covariance)
     ]
     return pd.DataFrame(rows, columns=["series", "kind", "message"])
@@ -69,20 +73,24 @@ def _meaning(group: Group, name: str) -> str:
     return "An effect this large may rest on one or two steps."
 
 
-def _ridge(group: Group, covariance: Covariance) -> Iterator[Caution]:
-    fit = group.best
+def _on_ridge(covariance: Covariance) -> bool:
+    fit = covariance.fit
     if not {"r_max", "a"} <= fit.estimates.keys() - fit.fixed.keys():
-        return
+        return False
     r, a = fit.estimates["r_max"], fit.estimates["a"]
     at_its_end = ("r_max" in fit.edges and r > 1) or ("a" in fit.edges and a < 1)
     vague = max(covariance.error("r_max") / r, covariance.error("a") / a) > _VAGUE
-    if at_its_end or (vague and covariance.correlation("r_max", "a") < -_RIDGE_CORRELATION):
+    return at_its_end or (vague and covariance.correlation("r_max", "a") < -_RIDGE_CORRELATION)
+
+
+def _ridge(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    if _on_ridge(covariance):
         yield (
             "ridge",
             "r_max and a lie on a ridge: a higher r_max with a lower a fits almost as well, so "
             "neither means much alone. What they fix together is the slope of R on ln N at K, "
-            f"{_slope_at_capacity(fit):.3g}. Counts at low density would separate them; failing "
-            "those, hold one with --fix, or try --forms gompertz.",
+            f"{_slope_at_capacity(group.best):.3g}. Counts at low density would separate them; "
+            "failing those, hold one with --fix, or try --forms gompertz.",
         )
 
 
@@ -100,6 +108,20 @@ def _inseparable(group: Group, covariance: Covariance) -> Iterator[Caution]:
             "inseparable",
             f"These steps do not determine {', '.join(lost)}: other values fit just as well, so "
             "there is no standard error.",
+        )
+
+
+def _imprecise(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
+    if "K" not in fit.estimates:
+        return
+    positive = ["K"] if _on_ridge(covariance) else FORMS[fit.candidate.form].parameters
+    vague = [name for name in positive if 2 * covariance.error(name) > fit.estimates[name]]
+    if vague:
+        yield (
+            "imprecise",
+            f"The data say little about {', '.join(vague)}: the estimate less two standard errors "
+            "is below 0, which is impossible. Quote the limits of --show intervals instead.",
         )
 
 
@@ -129,6 +151,21 @@ def _reversal(group: Group, covariance: Covariance) -> Iterator[Caution]:
             "reversal",
             f"In {reversed_steps:,} of {group.n:,} steps {name} takes the shape a + c·z below 0, "
             "so that growth rises with density. Ask whether that is plausible.",
+        )
+
+
+def _leverage(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    if group.n > _MOST_STEPS_FOR_LEVERAGE:
+        return
+    with np.errstate(over="ignore", invalid="ignore"):
+        leverages = (covariance.of_curve(group.x, group.centred()) / group.best.sigma) ** 2
+    times = [group.show_time(time) for time in group.time[leverages > _HIGH_LEVERAGE]]
+    if times:
+        steps = "step that starts" if len(times) == 1 else "steps that start"
+        yield (
+            "leverage",
+            f"The curve bends to pass through the {steps} at {', '.join(times)}, and no other step "
+            "checks it there. One wrong count could change the estimates and the winner.",
         )
 
 
@@ -162,3 +199,25 @@ def _memory(group: Group, covariance: Covariance) -> Iterator[Caution]:
                 "though the standard errors and criteria assume that they are not. A delay "
                 "(--show prcf), a missing covariate or observation error can cause it.",
             )
+
+
+def _synchrony(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    """The mean correlation of residuals over all pairs of pooled series' steps at one time."""
+    if group.simulated or group.series[0] == group.series[-1]:
+        return
+    _, time, sizes = np.unique(group.time, return_inverse=True, return_counts=True)
+    pairs = float(sizes @ (sizes - 1)) / 2
+    if not pairs:
+        return
+    residuals = group.residuals()
+    residuals -= residuals.mean()
+    sums, squares = np.bincount(time, residuals), float(residuals @ residuals)
+    correlation = (float(sums @ sums) - squares) / (2 * pairs) / (squares / group.n)
+    if correlation > max(2 / math.sqrt(pairs), _NOTABLE_CORRELATION):
+        yield (
+            "synchrony",
+            "The pooled series have good and bad times together (their residuals correlate by "
+            f"{min(correlation, 1):.2f}), but are fitted as independent. Standard errors, "
+            "intervals and the tests of density dependence are too confident. Add the covariate "
+            "that the series share, or use --each.",
+        )

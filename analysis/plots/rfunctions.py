@@ -27,7 +27,7 @@ _LOOKS = {
 
 
 def plot_series(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
-    """The counts over time, with lines broken at gaps: up to 20 series, and 5,000 counts of each."""
+    """The counts over time, with lines broken at gaps: up to 20 series of 5,000 counts."""
     counts, labels = ranking.counts, ranking.steps.labels
     ax = axes(ax)
     cut = len(labels) > _MOST_SERIES
@@ -77,7 +77,8 @@ def plot_rfunction(
 
     Args:
         covariate: The default is the first of the best candidate, or else of the ranking.
-        averaged: Draw the model average with its confidence band, in place of the best candidate.
+        averaged: Draw the model-averaged band, in place of the best candidate. The line is its
+            median, which no unlikely candidate can drag away.
     """
     group, level = only_group(ranking), checked_level(level)
     covariate = _chosen_covariate(group, covariate, averaged)
@@ -94,7 +95,7 @@ def plot_rfunction(
         given = {} if covariate is None else {covariate: np.array(value)}
         if average:
             bands = average.bands(x, given, level)
-            curve = bands["growth"]
+            curve = bands["median"]
             ax.fill_between(np.exp(x), bands["low"], bands["high"], color=colour, alpha=0.14, lw=0)
         else:
             with np.errstate(over="ignore"):

@@ -18,12 +18,17 @@ _FORMATS = {
 def readable(name: str, table: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
     """A table without the columns that are empty, or say what is plain from the rest."""
     hidden = ["seed", "sigma", *(f"{driver}_mean" for driver in _DRIVERS)]
+    hidden += ["level", *({"aic", "bic"} - {ranking.criterion})]
     if len(ranking.steps.covariates) < 2:
         hidden += _DRIVERS
     if not several_series(ranking):
         hidden += ["series", *ERRORS]
     if "status" in table and (table["status"] == "ok").all():
         hidden.append("status")
+    if name == "wins":
+        table = table[(table["wins"] != 0) | (table["weight"] >= 0.0005)]
+    if name == "prcf":
+        table = table.assign(delay=table["delay"].map({True: "yes", False: ""}))
     if name == "covariate-test":
         table = table.assign(covariate=table["covariate"].fillna("(all)"))
     shown = table.drop(columns=hidden, errors="ignore")
@@ -39,9 +44,3 @@ def formats(table: pd.DataFrame) -> dict[str, str]:
 
 def several_series(ranking: Ranking) -> bool:
     return ranking.labels is not None and len(ranking.steps.labels) > 1
-
-
-def symbols(lag: int) -> str:
-    """What the letters of an equation stand for."""
-    density = "N(t)" if lag == 1 else f"N(t-{lag - 1})"
-    return f"R = log(N(t+1) / N(t)), N is {density}, and log is the natural logarithm"

@@ -31,8 +31,10 @@ def images(ranking: Ranking, level: float) -> dict[str, list[Image]]:
     def draw(plot: Callable[..., object], description: str, width: float = 5.2) -> Image:
         return Image(_encoded(partial(plot, ranking), width), description)
 
-    curves = []
-    covariates = list(dict.fromkeys([*ranking.best.means, *ranking.steps.covariates]))
+    curves: list[Image] = []
+    covariates: list[str | None] = [
+        *dict.fromkeys([*ranking.best.means, *ranking.steps.covariates])
+    ]
     for name in covariates[:_MOST_COVARIATES] or [None]:
         at = "" if name is None else f" at low, mean and high {name}"
         used = name if name in ranking.best.means else None

@@ -16,9 +16,10 @@ from analysis.diagnosis.support import criterion_name
 from analysis.rfunctions.ranking import describe_steps
 from analysis.threads import Progress
 from experiments.report import workload
-from experiments.report.display import formats, readable, symbols
+from experiments.report.display import formats, readable
 from experiments.report.figures import images
 from experiments.report.findings import TITLES, Findings
+from experiments.report.legends import legend, meanings, symbols
 from experiments.report.target import check_page
 from experiments.report.verdicts import verdicts
 from ibm.atomic import atomic_path
@@ -34,6 +35,8 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     level: float = 0.95,
+    top: int = 1,
+    shuffle: str = "auto",
     resamples: int | None = None,
     seed: int | None = None,
     command: str | None = None,
@@ -46,6 +49,9 @@ def write_report(
     After a fit with `each`, the page lists every series and goes into the first 12.
 
     Args:
+        ranking: What `analysis.fit` returned.
+        path: A name that ends in .html. An existing file is replaced only with `force`.
+        level, top, shuffle: As in `profile_intervals` and `covariate_test` of `analysis.diagnosis`.
         resamples: For every bootstrap and test. By default large jobs get fewer, and very large
             ones are left out with a note.
         command: What made the ranking, to be shown on the page.
@@ -55,6 +61,8 @@ def write_report(
         ranking,
         chosen_seed(seed),
         level=checked_level(level),
+        top=top,
+        shuffle=shuffle,
         resamples=None if resamples is None else checked_resamples(resamples),
         threads=threads,
         stage=lambda title: nullcontext(progress),
@@ -80,7 +88,6 @@ def write_page(findings: Findings, path: Path, *, command: str | None, force: bo
         name=Path(ranking.counts.name).name,
         criterion=criterion_name(ranking.criterion),
         level=f"{100 * findings.level:g}%",
-        symbols=symbols(ranking.steps.lag),
         overview=_overview(findings) if len(ranking.steps.labels) > 1 and ranking.labels else None,
         fitted=len(labels),
         sections=[_section(findings, label, len(shown)) for label in shown],
@@ -100,16 +107,17 @@ def _section(whole: Findings, label: str | None, sections: int) -> dict[str, Any
     tables = {name: findings.table(name, resamples) for name, resamples in planned.items()}
     shown = {name: readable(name, table, ranking) for name, table in tables.items()}
     # The page is narrower than a terminal can be.
-    spare = {"n", "aic", "bic"} - {ranking.criterion}
-    if len(ranking.steps.covariates) > 1:
-        spare.add("perturbations")
-    shown["ranking"] = shown["ranking"].drop(columns=list(spare))
+    spare = ["n", "perturbations"] if len(ranking.steps.covariates) > 1 else ["n"]
+    shown["ranking"] = shown["ranking"].drop(columns=spare)
     return {
         "label": label,
         "pooled": len(ranking.steps.labels),
         "best": str(ranking.best.candidate),
         "weight": tables["ranking"]["weight"].iloc[0],
         "equation": ranking.best.equation(),
+        "symbols": symbols(ranking),
+        "meanings": meanings(ranking.best),
+        "legends": {name: legend(name, ranking, findings.level) for name in tables},
         "steps": describe_steps(ranking.steps),
         "covariates": bool(ranking.steps.covariates),
         "warnings": tables["warnings"]["message"].tolist(),

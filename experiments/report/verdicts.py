@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 _SIGNIFICANT = 0.05
+_SETTLED = 0.8
 
 
 def verdicts(name: str, table: pd.DataFrame) -> list[str]:
@@ -19,19 +20,24 @@ def _intervals(table: pd.DataFrame) -> Iterator[str]:
     for side, words in (("low", "no lower"), ("high", "no upper"), ("both", "no")):
         names = best["parameter"][best["open"] == side].tolist()
         if names:
-            listed = " or ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-            yield f"In the best candidate, the data put {words} limit on {listed}."
+            yield f"In the best candidate, the data put {words} limit on {_listed(names, 'or')}."
     yield "The intervals take the candidate as given. They leave out the doubt about its choice."
 
 
 def _wins(table: pd.DataFrame) -> Iterator[str]:
     best = table.iloc[0]
     if best["resamples"]:
-        doubt = " These data do not settle the choice." if best["wins"] < 0.5 else ""
-        yield (
-            f"The best candidate wins {best['wins']:.0%} of {best['resamples']} bootstrap "
-            f"samples.{doubt}"
+        text = (
+            f"The best candidate wins {best['wins']:.0%} of {best['resamples']} bootstrap samples."
         )
+        drivers = table[["vertical", "lateral", "nonlinear"]].fillna("")
+        alike = drivers.eq(drivers.iloc[0]).all(axis="columns")
+        if 1 < alike.sum() < len(table):
+            text += (
+                f" Its form wins {table['wins'][table['form'] == best['form']].sum():.0%}, and its "
+                f"choice of perturbations {table['wins'][alike].sum():.0%}."
+            )
+        yield text + " These data do not settle the choice." * bool(best["wins"] < _SETTLED)
 
 
 def _density(table: pd.DataFrame) -> Iterator[str]:
@@ -40,8 +46,8 @@ def _density(table: pd.DataFrame) -> Iterator[str]:
         yield f"There is no test: {row['status']}."
     elif row["p_value"] <= _SIGNIFICANT:
         yield (
-            "Growth falls with density more than it would in a random walk with drift (Dennis–Taper "
-            f"test, {_p(row)}), provided that the counts have no error."
+            "Growth falls with density more than it would in a random walk with drift "
+            f"(Dennis–Taper test, {_p(row)}), provided that the counts have no error."
         )
     else:
         yield (
@@ -66,7 +72,7 @@ def _observation(table: pd.DataFrame) -> Iterator[str]:
     if row["p_value"] <= _SIGNIFICANT:
         yield f"A random walk counted with error is unlikely to explain all of it ({_p(row)})."
     else:
-        yield f"A random walk counted with error could explain all of it ({_p(row)})."
+        yield f"A random walk counted with error cannot be ruled out ({_p(row)})."
     if row["process_sd"] < 1e-3 * row["observation_sd"]:
         yield (
             "The best fit has no process noise at all. That is seldom true: it usually means that "
@@ -76,7 +82,7 @@ def _observation(table: pd.DataFrame) -> Iterator[str]:
 
 def _covariates(table: pd.DataFrame) -> Iterator[str]:
     for _, row in table.iterrows():
-        name = "all covariates" if pd.isna(row["covariate"]) else row["covariate"]
+        name = "any covariate" if pd.isna(row["covariate"]) else row["covariate"]
         if row["status"] != "ok":
             yield f"There is no test of {name}: {row['status']}."
             continue
@@ -87,12 +93,15 @@ def _covariates(table: pd.DataFrame) -> Iterator[str]:
         if lowest > _SIGNIFICANT:
             reading = "There are too few copies to judge that; use --shuffle blocks"
         elif row["p_value"] <= _SIGNIFICANT:
-            reading = "It does better than chance"
+            reading = "That is better than chance"
         else:
             reading = "Chance could do as well"
         floor = ", the lowest possible" if row["p_value"] <= lowest else ""
         change = f"{'better' if row['gain'] > 0 else 'worse'} by {abs(row['gain']):.1f}"
-        yield f"With {name}, the best score is {change}. {reading} ({_p(row)}{floor}, from {copies})."
+        yield (
+            f"The best candidate with {name} scores {change} than the best without. {reading} "
+            f"({_p(row)}{floor}, from {copies})."
+        )
 
 
 def _autocorrelation(table: pd.DataFrame) -> Iterator[str]:
@@ -104,13 +113,22 @@ def _autocorrelation(table: pd.DataFrame) -> Iterator[str]:
 
 
 def _lags(table: pd.DataFrame) -> Iterator[str]:
-    beyond = table[table["correlation"] < -table["bound"]]
-    if beyond.empty:
-        yield "No lag shows clear negative feedback."
-        return
-    strongest = beyond["lag"][beyond["correlation"].idxmin()]
-    advice = f" Try --lag {strongest}." if strongest > 1 else ""
-    yield f"Negative feedback is strongest at lag {strongest}.{advice}"
+    delays = table[table["delay"]]
+    lags = [str(lag) for lag in delays["lag"]]
+    if not lags:
+        yield "There is no clear sign of delayed density dependence."
+    elif len(lags) == 1:
+        yield f"There is delayed feedback at lag {lags[0]}, which --lag {lags[0]} fits."
+    else:
+        yield (
+            f"There is delayed feedback at lags {_listed(lags, 'and')}, most strongly at "
+            f"{delays['lag'][delays['correlation'].idxmin()]}. A delay also shows at shorter lags, "
+            "so try --lag with each."
+        )
+
+
+def _listed(names: list[str], conjunction: str) -> str:
+    return f" {conjunction} ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def _p(row: pd.Series) -> str:

@@ -1,14 +1,16 @@
 """A ranking and its diagnosis as the terminal shows them."""
 
 import sys
+import textwrap
 from collections.abc import Sequence
 
 import pandas as pd
 
 from analysis.diagnosis.support import criterion_name
 from experiments.formats import printable, to_json
-from experiments.report.display import formats, readable, several_series, symbols
+from experiments.report.display import formats, readable, several_series
 from experiments.report.findings import TITLES, Findings
+from experiments.report.legends import legend, meanings, symbols
 from experiments.report.verdicts import verdicts
 from experiments.terminal.options import Format
 from experiments.terminal.output import emit, warn
@@ -54,27 +56,42 @@ def _print_text(findings: Findings, name: str) -> None:
     if table.empty:
         print("No warnings." if name == "warnings" else "There are too few steps for this.")
         return
+    if name == "warnings":
+        for label, message in zip(table["series"], table["message"], strict=True):
+            print(_wrapped(f"- {label}: {message}" if ranking.labels else f"- {message}", "  "))
+        return
     shown = readable(name, table, ranking)
     emit(shown, Format.table, formats(shown))
+    print("\n" + _wrapped(legend(name, ranking, findings.level)))
     if several_series(ranking):
         return
     if name == "ranking" and ranking.best.ok:
         _print_best(findings)
     if sentences := verdicts(name, table):
-        print("", *map(printable, sentences), sep="\n")
+        print("", *(_wrapped(f"> {sentence}", "  ") for sentence in sentences), sep="\n")
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        100,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _print_best(findings: Findings) -> None:
     ranking, row = findings.ranking, findings.table("ranking").iloc[0]
     best = ranking.best
     print(f"\nBest by {criterion_name(ranking.criterion)}: {printable(best.candidate)}")
-    print(f"  {printable(best.equation())}\n  where {symbols(ranking.steps.lag)}\n")
+    print(f"  {printable(best.equation())}\n\n{_wrapped(symbols(ranking))}\n")
     notes = dict.fromkeys(best.edges, "on an edge") | dict.fromkeys(best.fixed, "held")
     estimates = pd.DataFrame(
         [
-            (name, value, row[f"{name}_se"], notes.get(name))
-            for name, value in best.estimates.items()
+            (name, best.estimates[name], row[f"{name}_se"], meaning, notes.get(name))
+            for name, meaning in meanings(best).items()
         ],
-        columns=["parameter", "estimate", "se", "note"],
+        columns=["parameter", "estimate", "se", "meaning", "note"],
     )
     emit(estimates if notes else estimates.drop(columns="note"), Format.table, formats(estimates))

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
+import analysis
+
 
 def growth(form, x, z, *, r_max=0.0, K=1.0, a=1.0, v=0.0, l=0.0, c=0.0):  # noqa: E741
     distance = x - math.log(K) - l * z
@@ -41,7 +43,7 @@ def population(
     rain_memory=0.0,
     **parameters,
 ):
-    """A frame of `year, count, rain`. Rain has a mean of 0 over the steps, as the fit centres it."""
+    """A frame of `year, count, rain`. Rain is centred over the steps, as in the fit."""
     rng = np.random.default_rng(seed)
     rain = red_noise(rng, years, rain_memory)
     rain -= rain[lag - 1 : -1].mean()
@@ -60,3 +62,10 @@ def regulated(seed, years=50, **changes):
 
 def sites(frames):
     return pd.concat([frame.assign(site=f"s{at}") for at, frame in enumerate(frames)])
+
+
+def only(ranking, form, perturbations):
+    """The ranking cut down to one candidate."""
+    wanted = (form, perturbations)
+    fits = [f for f in ranking.fits if (f.candidate.form, f.candidate.perturbations) == wanted]
+    return analysis.Ranking(tuple(fits), None, ranking.criterion, ranking.counts, ranking.steps)

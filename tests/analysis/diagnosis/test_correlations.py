@@ -59,7 +59,21 @@ def test_partial_rate_correlations_are_those_of_regressions(broken, lag):
 
 
 @pytest.mark.parametrize("lag", [1, 2, 3])
-def test_the_strongest_feedback_is_at_the_true_lag(lag):
+def test_the_longest_delay_marked_is_the_true_lag(lag):
+    """With 300 steps a true delay is all but certain to show; a false one has a chance below 1%."""
     frame = population(4, 300, "gompertz", K=100, a=0.5, lag=lag)
     found = diagnosis.partial_rate_correlation(analysis.fit(frame, forms="drift", count="count"))
-    assert found["lag"][found["correlation"].idxmin()] == lag
+    assert max(found["lag"][found["delay"]], default=1) == lag
+
+
+def test_a_delay_is_marked_by_a_t_test_shared_among_the_lags():
+    marks = []
+    for seed in range(12):
+        frame = population(seed, 25, "gompertz", K=100, a=0.35, lag=2)
+        ranking = analysis.fit(frame, forms="drift", count="count")
+        logs = np.log(frame["count"])
+        earlier = sm.add_constant(np.column_stack([logs.shift(1), logs.shift(2)]))
+        ols = sm.OLS(logs.diff().to_numpy(), earlier, missing="drop").fit()
+        marks.append(diagnosis.partial_rate_correlation(ranking, lags=4)["delay"][1])
+        assert marks[-1] == (ols.tvalues[2] < 0 and ols.pvalues[2] / 2 < 0.05 / 3)
+    assert set(marks) == {True, False}

@@ -36,9 +36,9 @@ def test_without_drift_the_gompertz_test_is_dickey_and_fullers():
     frame = population(2, 400, "gompertz", K=100, a=0.02)
     frame.loc[399, "count"] = frame.loc[0, "count"]
     row = diagnosis.density_dependence_test(plain(frame), resamples=9999, seed=1).iloc[1]
-    # The Monte Carlo error is under 0.005. Student's t would be out by more than 0.1.
-    assert row["p_value"] == pytest.approx(mackinnonp(row["t"], "c"), abs=0.02)
-    assert row["p_value"] > stats.t.cdf(row["t"], 397) + 0.1
+    # The Monte Carlo error is 0.0015. Student's t would be out by a factor above 10.
+    assert row["p_value"] == pytest.approx(mackinnonp(row["t"], "c"), abs=0.005)
+    assert row["p_value"] > 10 * stats.t.cdf(row["t"], 397)
 
 
 def test_the_p_value_is_that_of_a_literal_simulation_with_gaps_a_lag_and_two_sites():
@@ -91,11 +91,17 @@ def test_the_state_space_fit_is_the_maximum_of_the_dense_likelihood():
     stretches = [y[0][:15], y[0][18:], y[1]]
     frames[0] = frames[0].drop(index=[15, 16, 17])
     row = diagnosis.state_space(plain(sites(frames), series="site"), resamples=19).iloc[0]
-    best = optimize.minimize(lambda p: -dense_loglik(stretches, *p), [0.3, 1.7, 0.15, 0.15])
-    walk = optimize.minimize(lambda p: -dense_loglik(stretches, 0, *p), [0.05, 0.2, 0.1])
+    box = [(0, 2), (-5, 5), (0.01, 1), (0, 1)]
+    best, walk = (
+        optimize.minimize(lambda p: -dense_loglik(stretches, *p), start, bounds=bounds, tol=1e-12)
+        for start, bounds in (
+            ([0.3, 1.7, 0.15, 0.15], box),
+            ([0, 0.05, 0.2, 0.1], [(0, 0), *box[1:]]),
+        )
+    )
     assert (row["loglik"], row["loglik_walk"]) == pytest.approx((-best.fun, -walk.fun), abs=1e-4)
     found = row[["a", "process_sd", "observation_sd"]].tolist()
-    assert found == pytest.approx(np.abs(best.x[[0, 2, 3]]), rel=5e-3)
+    assert found == pytest.approx(best.x[[0, 2, 3]], rel=5e-3)
     assert row["explained"] == pytest.approx(1 - row["a"] / row["a_no_error"])
 
 

@@ -1,5 +1,7 @@
 """Summed weights, model averaging, the bootstrap and the warnings."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from scipy import stats
 import analysis
 from analysis import diagnosis
 from analysis.diagnosis.settings import stream
-from tests.analysis.diagnosis.populations import population, regulated
+from tests.analysis.diagnosis.populations import population, regulated, sites
 
 
 @pytest.fixture(scope="module")
@@ -134,11 +136,15 @@ def test_a_long_series_from_the_fitted_form_draws_no_warning():
 
 
 def test_the_ridge_and_its_edge_are_named_with_the_slope_that_is_known():
-    frame = population(1, 60, "gompertz", start=50, K=500, a=0.6)
-    frame["count"] = frame["count"] * np.exp(0.2 * np.log(frame["count"] / 500) ** 2)
+    """MSS is concave in ln N. The nearest it gets to a convex curve is the Gompertz line."""
+    rng, x = np.random.default_rng(1), [0.0]
+    for _ in range(200):
+        x.append(x[-1] - 0.6 * x[-1] + 0.3 * x[-1] ** 2 + 0.2 * rng.normal())
+    frame = pd.DataFrame({"year": range(1800, 2001), "count": 500 * np.exp(x)})
     found = warnings(frame, forms="mss")
     assert found["edge"].startswith("r_max = 10 is on the edge")
-    assert f"{-analysis.fit(frame, forms='gompertz').best.estimates['a']:.2f}" in found["ridge"]
+    slope = float(re.search(r"at K, (-[\d.]+\d)", found["ridge"])[1])
+    assert slope == pytest.approx(np.polyfit(x[:-1], np.diff(x), 1)[0], abs=0.002)
 
 
 def test_a_ridge_is_noticed_inside_the_domain_but_not_once_a_is_held():
@@ -175,6 +181,40 @@ def test_the_aicc_notice_comes_exactly_when_the_winners_differ():
 )
 def test_other_weaknesses_are_named(kind, frame, options):
     assert kind in warnings(frame, **{"forms": "ricker-classic"} | options)
+
+
+def test_an_estimate_within_two_errors_of_zero_is_called_imprecise():
+    """The classic Ricker r_max is the intercept of a regression on N."""
+    called = []
+    for seed in range(8):
+        frame = population(seed, 15, r_max=0.3, K=100)
+        counts = frame["count"].to_numpy()
+        ols = sm.OLS(np.diff(np.log(counts)), sm.add_constant(counts[:-1])).fit()
+        called.append("r_max" in warnings(frame, forms="ricker-classic").get("imprecise", ""))
+        assert called[-1] == (0 < ols.tvalues[0] < 2)
+    assert set(called) == {True, False}
+
+
+def test_a_step_that_alone_sets_a_coefficient_is_named_by_its_time():
+    frame = regulated(3, 30, v=0).assign(rain=0.0)
+    frame.loc[12, "rain"] = 1
+    frame.loc[13:, "count"] *= 5
+    options = {"covariates": "rain", "forms": "drift", "count": "count"}
+    assert "the step that starts at 1962," in warnings(frame, **options)["leverage"]
+    frame.loc[[3, 20], "rain"] = 1
+    assert "leverage" not in warnings(frame, **options)
+
+
+def test_pooled_series_that_move_together_are_noticed():
+    frames = [population(seed, 40, "drift") for seed in range(3)]
+    options = {"forms": "drift", "count": "count", "series": "site"}
+    assert "synchrony" not in warnings(sites(frames), **options)
+    weather = population(9, 40, "drift")["count"]
+    frames = [frame.assign(count=frame["count"] * weather) for frame in frames]
+    growth = np.diff(np.log([frame["count"] for frame in frames]))
+    growth -= growth.mean()
+    expected = np.mean(growth * np.roll(growth, 1, axis=0)) / growth.var()
+    assert f"correlate by {expected:.2f}" in warnings(sites(frames), **options)["synchrony"]
 
 
 def test_a_table_is_not_taken_for_a_ranking():

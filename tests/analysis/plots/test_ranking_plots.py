@@ -52,9 +52,9 @@ def test_the_curves_are_the_predictions_at_low_mean_and_high(ranking, ax, averag
     values = np.quantile(rain, 0.1), rain.mean(), np.quantile(rain, 0.9)
     for line, value in zip(ax.lines[:3], values, strict=True):
         at = line.get_xdata()[::30], {"$a_$": value}
-        average = diagnosis.averaged_prediction(ranking, *at)["growth"]
+        average = diagnosis.averaged_prediction(ranking, *at)["median"]
         np.testing.assert_allclose(
-            line.get_ydata()[::30], average if averaged else ranking.best.predict(*at)
+            line.get_ydata()[::30], average if averaged else ranking.best.predict(*at), atol=1e-9
         )
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import analysis
+from experiments import write_report
 from experiments.report import page, workload
 from experiments.report.findings import Findings
-from experiments.report.page import write_report
 from tests.analysis.diagnosis.populations import regulated, sites
 
 QUICK = ("--forms", "ricker-classic", "--resamples", 19)

@@ -35,7 +35,7 @@ def test_the_default_json_is_a_list_of_candidates_with_standard_errors(densdep, 
 def test_the_default_table_ends_with_the_winners_errors(densdep, file):
     printed = densdep("fit", file, "--forms", "ricker-classic").stdout
     row = diagnosis.standard_errors(analysis.fit(file, forms="ricker-classic")).iloc[0]
-    assert printed.splitlines()[-1].split() == ["K", f"{row['K']:.5g}", f"{row['K_se']:.4g}"]
+    assert printed.splitlines()[-1].split()[:3] == ["K", f"{row['K']:.5g}", f"{row['K_se']:.4g}"]
 
 
 def test_plain_fit_loads_no_slow_library(file):
@@ -132,7 +132,7 @@ def test_bad_options_exit_2_with_the_mend(densdep, file, options, words):
             "state-space",
             {"a_no_error": 0.5, "a": 0.2, "explained": 0.6, "process_sd": 1, "observation_sd": 1},
             "unlikely to explain",
-            "could explain all",
+            "cannot be ruled out",
         ),
     ],
 )
@@ -140,3 +140,16 @@ def test_verdicts_follow_the_p_value(name, row, significant, not_significant):
     for p_value, words in ((0.05, significant), (0.06, not_significant)):
         table = pd.DataFrame([row | {"status": "ok", "p_value": p_value}])
         assert words in " ".join(verdicts(name, table))
+
+
+@pytest.mark.parametrize(
+    ("delay", "words"),
+    [
+        ([False, False, False], "no clear sign"),
+        ([False, False, True], "which --lag 3 fits"),
+        ([False, True, True], "lags 2 and 3, most strongly at 2"),
+    ],
+)
+def test_every_marked_delay_is_named(delay, words):
+    table = pd.DataFrame({"lag": [1, 2, 3], "correlation": [-0.9, -0.7, -0.5], "delay": delay})
+    assert words in verdicts("prcf", table)[0]

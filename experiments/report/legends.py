@@ -1,0 +1,94 @@
+"""How to read each table, for the terminal and the page."""
+
+from analysis import Fit, Ranking
+from analysis.diagnosis.support import criterion_name
+
+_LEGENDS = {
+    "ranking": (
+        "delta is the distance from the best {criterion}; candidates within 2 fit about as well. "
+        "weight is the share of the support, and k the number of estimates, with the variance."
+    ),
+    "intervals": (
+        "low and high are the {level} profile-likelihood limits. Trust them over the standard "
+        "error (se) where the two disagree. An open limit is shown as 0 or infinite."
+    ),
+    "weights": (
+        "weight is summed over the candidates that have the feature. Compare it with even_weight, "
+        "which the feature would get if all candidates fitted alike."
+    ),
+    "prediction": (
+        "growth is R averaged over the candidates by weight. low and high are the {level} band of "
+        "the expected R, median is its middle, and step_low and step_high bound one new step. "
+        "Where growth is far from median, an unlikely candidate plunges; use median there."
+    ),
+    "wins": (
+        "The whole selection was repeated on steps drawn with replacement, and wins is the share "
+        "in which a candidate came first. Repeated steps favour flexible candidates. Those with no "
+        "win and next to no weight are not listed."
+    ),
+    "density-test": (
+        "The slope of R on N (ricker-classic) is compared with those of simulated random walks, "
+        "after Dennis & Taper (1994). The row gompertz does the same for ln N. Covariates play no "
+        "part."
+    ),
+    "state-space": (
+        "A count that is too high by chance is followed by an apparent decline, which looks like "
+        "density dependence. This Gompertz state-space model, with lag 1 and no covariates, allows "
+        "for that. a is the share of a departure from equilibrium that is undone in one step. The "
+        "estimates are rough on short series, and the test is weak unless the population was seen "
+        "to recover from far away."
+    ),
+    "covariate-test": (
+        "gain is how much the covariate lowers the best {criterion}. The whole selection was "
+        "repeated with the covariate moved to other times, and 5% of those copies gained more than "
+        "chance_gain. All these fits use a lighter search, so gain may differ from the ranking's."
+    ),
+    "autocorrelation": (
+        "The fit assumes independent residuals. Of their correlations, 95% would lie within the "
+        "bound on either side of 0. p_value tests all lags up to its own."
+    ),
+    "prcf": (
+        "The correlation of growth with the density at each lag, once shorter lags are allowed "
+        "for. One below the negative bound points to feedback at that lag, though at lag 1 even a "
+        "random walk often gives one. delay marks the longer lags that pass a stricter test."
+    ),
+}
+_PERTURBATIONS = (
+    " A covariate can move the curve up or down (vertical: V, coefficient v), move the equilibrium "
+    "K (lateral: L, l), or change the shape a (nonlinear: NL, c)."
+)
+_EDGES = " edges lists the estimates that ran into a limit of the search."
+
+
+def legend(name: str, ranking: Ranking, level: float) -> str:
+    text = _LEGENDS.get(name, "").format(
+        criterion=criterion_name(ranking.criterion), level=f"{100 * level:g}%"
+    )
+    if name == "ranking":
+        text += _PERTURBATIONS * bool(ranking.steps.covariates)
+        text += _EDGES * any(fit.edges for fit in ranking.fits)
+    return text
+
+
+def meanings(fit: Fit) -> dict[str, str]:
+    """What each of a fit's estimates stands for, in the order of the estimates."""
+    candidate = fit.candidate
+    words = {
+        "r_max": "mean growth rate" if candidate.form == "drift" else "growth rate at low density",
+        "K": "equilibrium count",
+        "a": "fall in R per unit of ln N" if candidate.form == "gompertz" else "shape of the curve",
+        "v": f"change in R per unit of {candidate.vertical}",
+        "l": f"change in ln K per unit of {candidate.lateral}",
+        "c": f"change in a per unit of {candidate.nonlinear}",
+    }
+    return {name: words[name] for name in fit.estimates}
+
+
+def symbols(ranking: Ranking) -> str:
+    """What the letters of the best candidate's equation stand for."""
+    lag = ranking.steps.lag
+    when = "t" if lag == 1 else f"t - {lag - 1}"
+    text = f"R = log(N(t+1) / N(t)), N is the count at {when}, and log is the natural logarithm."
+    if ranking.best.means:
+        text += " Covariates are measured from their means, at which the other estimates hold."
+    return text
