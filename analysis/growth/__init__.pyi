@@ -1,0 +1,15 @@
+from .season import DelayModel as DelayModel
+from .season import Season as Season
+from .season import fit_season as fit_season
+from .census import Census as Census
+from .census import fit_census as fit_census
+from .life_tables import LifeTable as LifeTable
+from .life_tables import analyse_life_table as analyse_life_table
+from .matrices.model import MatrixModel as MatrixModel
+from .matrices.model import analyse_matrix as analyse_matrix
+from .matrices.response import Ltre as Ltre
+from .matrices.response import ltre as ltre
+from .matrices.stochastic import StochasticGrowth as StochasticGrowth
+from .matrices.stochastic import stochastic_growth as stochastic_growth
+from .matrices.vital_rates import juvenile_adult as juvenile_adult
+from .matrices.vital_rates import unstructured as unstructured

@@ -34,7 +34,7 @@ def command(
     *,
     time: Annotated[str | None, _option("The column of times: numbers or dates.", "COL")] = None,
     stages: Annotated[
-        str | None, _option("The columns of eggs, juveniles and adults.", "A,B,C")
+        str | None, _option("The columns of eggs, juveniles and adults. B+C adds two.", "A,B,C")
     ] = None,
     replicate: Annotated[
         str | None,

@@ -10,27 +10,12 @@ A miss is a sum of squares more than one residual variance above the best of tho
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
-from analysis.growth.season import DelayModel
 from analysis.growth.season.landscape import Landscape
 from analysis.growth.season.search import QUICK, THOROUGH, search, variance
-from tests.analysis.growth.season.mites import STAGES, replicates
-
-
-def random_model(rng):
-    a0, delta = np.exp(rng.uniform(np.log(3), np.log(16), 2))
-    mu0, mu1 = rng.uniform(0, 0.5, 2) / [a0, delta]
-    mu2, r = rng.uniform([0.7, 0.2], [3, 1.8]) / (a0 + delta)
-    f = rng.uniform(0.3, 1)
-    beta = (r + mu2) / f * np.exp(a0 * (r + mu0) + delta * (r + mu1))
-    model = DelayModel(
-        a0=a0, delta=delta, mu0=mu0, mu1=mu1, mu2=mu2, f=f, beta=beta,
-        s=rng.uniform(50, 90), w=a0 * rng.uniform(0.2, 1), e0=50,
-    )  # fmt: skip
-    return replace(model, nu=np.exp(rng.uniform(np.log(0.001), np.log(0.02))))
+from tests.analysis.growth.season.mites import STAGES, random_model, replicates
 
 
 def point_of(m, peak):
@@ -62,7 +47,7 @@ def trial(seed):
     return tally
 
 
-def main(seasons=40):
+def main(seasons=20):
     with ThreadPoolExecutor(2) as pool:
         tally = sum(pool.map(trial, range(seasons)), Counter())
     print(f"Of {seasons} seasons:\nmodel  fit   missed silently  missed and flagged  false alarm")

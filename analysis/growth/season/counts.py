@@ -18,6 +18,7 @@ from analysis.tables.clock import read_times
 
 MOST_TIMES = 2000
 MOST_CELLS = 5_000_000  # replicates × times
+LARGEST_COUNT = 1e30
 
 _STAGE_NAMES = (
     r"e|eggs?|ova|eier|oeufs?|huevos?",
@@ -54,22 +55,19 @@ def read_stages(
 ) -> StageCounts:
     """Find the columns that were not named, and check the counts."""
     notes = list(table.notes)
-    groups = _columns(table, replicate)
-    chosen = _columns(table, stages)
-    time = _time_column(table, groups + chosen) if time is None else table.column(time)
-    if not chosen:
-        chosen = _stage_columns(table, [time, *groups], notes)
-    if len(chosen) != 3 or len({time, *chosen, *groups}) != 4 + len(groups):
+    groups = _columns(table, replicate, ",")
+    parts = [_columns(table, stage, "+") for stage in _split(table, stages, ",")]
+    taken = [*groups, *itertools.chain(*parts)]
+    time = _time_column(table, taken) if time is None else table.column(time)
+    parts = parts or [[column] for column in _stage_columns(table, [time, *groups], notes)]
+    roles = [time, *groups, *itertools.chain(*parts)]
+    chosen = ["+".join(columns) for columns in parts]
+    if len(chosen) != 3 or len(set(roles)) != len(roles):
         raise InputError(
             "--stages names three columns (eggs, juveniles, adults), and no column can have two "
             f"roles. Here the time is {time!r} and the stages are {names.listing(chosen)}."
         )
-    counts = np.array([table.numbers(column) for column in chosen])
-    for stage, row in np.argwhere(counts < 0)[:1]:
-        raise InputError(
-            f"{table.where(row)}: {chosen[stage]} is {counts[stage, row]:g}, but a count cannot be "
-            "negative. Correct it, or declare it with --missing."
-        )
+    counts = np.array([sum(_counts(table, column) for column in columns) for columns in parts])
     for column, values in zip(chosen, counts, strict=True):
         if not (values > 0).any():
             raise InputError(
@@ -82,7 +80,7 @@ def read_stages(
     for row in rows[np.isnan(times[rows])][:1]:
         raise InputError(f"{table.where(row)}: " + flaws.get(row, f"{time} is empty. Fill it in."))
     if not groups and len(np.unique(times[rows])) < len(rows):
-        spare = [column for column in table.columns if column not in (time, *chosen)]
+        spare = [column for column in table.columns if column not in roles]
         groups = names.named(spare, _REPLICATE_NAMES)
         if groups:
             notes.append(f"The replicates are named by {names.listing(groups)}.")
@@ -109,10 +107,30 @@ def read_stages(
     return StageCounts(distinct, values, [labels[i] for i in used], clock.unit, notes)
 
 
-def _columns(table: Table, given: Sequence[str] | str | None) -> list[str]:
+def _split(table: Table, given: Sequence[str] | str | None, mark: str) -> Sequence[str]:
+    """Several names in one text, unless that text is itself the name of a column."""
     if isinstance(given, str):
-        given = [given] if table.find(given) else [name.strip() for name in given.split(",")]
-    return [table.column(name) for name in given or ()]
+        return [given] if table.find(given) else [name.strip() for name in given.split(mark)]
+    return [] if given is None else [str(name) for name in given]
+
+
+def _columns(table: Table, given: Sequence[str] | str | None, mark: str) -> list[str]:
+    return [table.column(name) for name in _split(table, given, mark)]
+
+
+def _counts(table: Table, column: str) -> Array:
+    counts = table.numbers(column)
+    for row in np.flatnonzero(counts < 0)[:1]:
+        raise InputError(
+            f"{table.where(row)}: {column} is {counts[row]:g}, but a count cannot be negative. "
+            "Correct it, or declare it with --missing."
+        )
+    for row in np.flatnonzero(counts > LARGEST_COUNT)[:1]:
+        raise InputError(
+            f"{table.where(row)}: {column} is {counts[row]:g}, and the limit is {LARGEST_COUNT:g}. "
+            "Correct it, or count in a larger unit."
+        )
+    return counts
 
 
 def _time_column(table: Table, taken: list[str]) -> str:
@@ -144,8 +162,9 @@ def _stage_columns(table: Table, taken: list[str], notes: list[str]) -> list[str
     )
     if not in_order:
         raise InputError(
-            f"{table.name}: name the columns of eggs, juveniles and adults with --stages A,B,C. "
-            f"Its columns are: {names.listing(table.columns)}."
+            f"{table.name}: name the columns of eggs, juveniles and adults with --stages A,B,C "
+            "(B+C adds two columns). Each stage needs its own. "
+            f"The columns are: {names.listing(table.columns)}."
         )
     roles = (f"{column} as {stage}" for column, stage in zip(numeric, STAGES, strict=True))
     notes.append(f"Reading {', '.join(roles)}; --stages changes that.")

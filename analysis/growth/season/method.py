@@ -1,10 +1,9 @@
 """The whole method: resampled averages × models × windows."""
 
 import math
-import os
+import operator
 import secrets
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Sequence
 from functools import partial
 from numbers import Integral, Real
 
@@ -17,9 +16,11 @@ from analysis.growth.season.counts import StageCounts, draw_sets, read_stages
 from analysis.growth.season.models import CURVES, MODELS
 from analysis.growth.season.results import Season, gather
 from analysis.tables import Source, read_table
+from analysis.threads import Progress, threaded_map
 
 MOST_SETS = 10_000
 MOST_WINDOWS = 50
+MOST_FITS = 200_000  # sets × models × windows
 
 
 def fit_season(
@@ -36,7 +37,7 @@ def fit_season(
     size: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Season:
     """Estimate r from stage counts with the six models of Deveau, Karsten & Teismann.
 
@@ -46,7 +47,7 @@ def fit_season(
     Args:
         source: A file, a DataFrame or a `Table`, with one row for each replicate and time.
         time: The column of times. This and the next two are found by name when omitted.
-        stages: The columns of eggs, juveniles and adults.
+        stages: The columns of eggs, juveniles and adults. "larvae+nymphs" adds two columns.
         replicate: The column or columns that name the replicates.
         start: The time at which there were only eggs. The default is that of the first count.
         date_order: "dmy", "mdy" or "ymd", for dates that do not tell.
@@ -63,8 +64,6 @@ def fit_season(
     _check_whole("sets", sets, 0, MOST_SETS)
     if sets == 1:
         raise InputError("One set has no spread. Give --sets 0, or 2 and more.")
-    if threads is not None:
-        _check_whole("threads", threads, 1, 1024)
     if seed is not None:
         _check_whole("seed", seed, 0, 2**128)
     counts = read_stages(read_table(source), time, stages, replicate, start, date_order)
@@ -76,36 +75,29 @@ def fit_season(
         for model in chosen
         for window in _windows(model, windows, float(counts.times[-1]))
     ]
+    if len(cases) * len(subsets) > MOST_FITS:
+        raise InputError(
+            f"Sets × models × windows is {len(cases) * len(subsets):,} fits, and the limit is "
+            f"{MOST_FITS:,}. Lower --sets, or name fewer models or windows."
+        )
+    if 0 < len(subsets) < sets:
+        counts.notes.append(
+            f"{len(counts.replicates)} replicates make only {len(subsets)} different sets of "
+            f"{len(subsets[0])}, and all are used."
+        )
     refits = [
         partial(_refit, case, number, counts, subset)
         for number, subset in enumerate(subsets)
         for case in cases
     ]
-    _run([[c.explore for c in cases], refits, [c.finish for c in cases]], threads, progress)
+    with threaded_map(threads, 2 * len(cases) + len(refits), progress) as apply:
+        for tasks in ([c.explore for c in cases], refits, [c.finish for c in cases]):
+            list(apply(operator.call, tasks))
     return gather(counts, cases, subsets, seed if subsets else None)
 
 
 def _refit(case: Case, number: int, counts: StageCounts, subset: NDArray[np.intp]) -> None:
     case.refit(number, counts.mean(subset))
-
-
-def _run(
-    phases: Sequence[Sequence[Callable[[], None]]],
-    threads: int | None,
-    progress: Callable[[int, int], None] | None,
-) -> None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(threads or cores)
-    done, total = 0, sum(map(len, phases))
-    try:
-        for tasks in phases:
-            for future in as_completed([pool.submit(task) for task in tasks]):
-                future.result()
-                done += 1
-                if progress:
-                    progress(done, total)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _check_whole(name: str, value: object, least: int, most: int) -> None:

@@ -119,7 +119,7 @@ def _rate(
         r = Parameter(math.nan, math.nan, math.nan, False)
     elif not fit.confirmed:
         status = UNSURE
-    elif case.model not in CURVES and not fit.r_squared >= 0.5:
+    elif not fit.r_squared >= 0.5:
         status = POOR
     elif not r.identified:
         status = IMPRECISE

@@ -82,7 +82,7 @@ def promising(landscape: Landscape, rng: np.random.Generator, pull: Array = NO_P
 
 
 def _from_opening(landscape: Landscape, rng: np.random.Generator) -> Array:
-    """Starts fitted to the first few generations. Over many, the right valley is too narrow to hit."""
+    """Starts fitted to the first generations. Over many, the right valley is too narrow to hit."""
     opening = landscape.opening(rng.uniform(0.15, 0.6))
     early = Optima.of(opening.descend(promising(opening, rng), 30, 1e-3))
     points, _, rss = landscape.descend(landscape.continued(rng, early.points[:2]), 8)
