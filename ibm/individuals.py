@@ -30,8 +30,9 @@ from ibm.stream import random_lanes
 MOST_INDIVIDUALS = 8192
 MOST_LITTER = 255
 
-# The workspace holds 32 bite sizes, their 32 targets, and two lists of needs that take turns.
-_TARGETS, _FIRST = WIDTH, 2 * WIDTH
+# The workspace holds 32 spare places, 32 bite sizes, their 32 targets, and two lists of needs that
+# take turns.
+_SIZES, _TARGETS, _FIRST = WIDTH, 2 * WIDTH, 3 * WIDTH
 _NEGATIVE = 2**15  # Needs from here up have wrapped below 0.
 
 
@@ -92,18 +93,21 @@ def _one_by_one(
 ) -> None:
     # Lemire's method: the few values that would favour some targets go to the full place n.
     unfair = np.int64(np.uint32(65536) % np.uint32(n))
-    unchecked = 0
+    unchecked, waiting = 0, False
     while food > 0:
         bits = random_lanes(stream)
         targets = where(bits * n < unfair, splat(n), high_product(bits, n))
         sizes = poisson_lanes(stream, tables, leftovers, 0, work) if bite else splat(1)
-        store(work, 0, sizes)
+        # Bites are taken one round late, so that the processor draws the next ones meanwhile.
+        if waiting:
+            for lane in range(WIDTH):
+                work[work[_TARGETS + lane]] -= work[_SIZES + lane]
+        store(work, _SIZES, sizes)
         store(work, _TARGETS, targets + needs)
         # While 32 bites surely fit in the food, let needs fall below 0 and settle up later.
-        if unchecked + total(sizes) < min(food, _NEGATIVE):
+        waiting = unchecked + total(sizes) < min(food, _NEGATIVE)
+        if waiting:
             unchecked += total(sizes)
-            for lane in range(WIDTH):
-                work[work[_TARGETS + lane]] -= work[lane]
             continue
         if unchecked:
             surplus = splat(0)
@@ -115,7 +119,7 @@ def _one_by_one(
         for lane in range(WIDTH):
             target = work[_TARGETS + lane]
             need = int(np.int64(work[target]))
-            taken = min(work[lane], need)
+            taken = min(work[_SIZES + lane], need)
             if taken >= food:
                 work[target] = need - food
                 return

@@ -21,7 +21,7 @@ Progress = Callable[[int, int], None]
 Columns = dict[str, np.ndarray]
 
 _SMALL_ROWS = 25_000
-_TASK_ROWS = 60_000
+_LEAST_TASK_ROWS, _TASK_ROWS = 8_000, 60_000
 _BLOCK_ROWS = 120_000
 
 
@@ -142,9 +142,13 @@ def _await(
 
 
 def _tasks(design: Design, threads: int) -> Iterator[range]:
+    """Ranges of runs that shrink towards the end, so that the threads finish together."""
     runs = design.runs
-    size = max(1, min(_TASK_ROWS // design.steps, -(-len(runs) // threads)))
-    return (runs[first : first + size] for first in range(0, len(runs), size))
+    least = min(_LEAST_TASK_ROWS // design.steps, len(runs) // (4 * threads))
+    while runs:
+        size = max(1, least, min(_TASK_ROWS // design.steps, len(runs) // (2 * threads)))
+        yield runs[:size]
+        runs = runs[size:]
 
 
 def _table_for(design: Design) -> np.ndarray:

@@ -105,7 +105,9 @@ def advance(
 @kernel
 def first_served(n: int, food: int, f_max: int, dominants: int) -> int:
     """How many get f_max without a draw: everyone if there is enough, or else the dominants."""
-    return n if food >= n * f_max else min(dominants, food // f_max)
+    if food >= n * f_max:
+        return n
+    return dominants if food >= dominants * f_max else food // f_max
 
 
 @kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
