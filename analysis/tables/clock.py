@@ -61,6 +61,8 @@ class Clock:
     def read(self, time: Any) -> float:
         """The number for a time that is written like those of the file."""
         text = label(time)
+        if not dates.is_calendar_label(text) and (bare := dates.without_word([text])):
+            text = bare[1][0]
         if self.origin is not None and (moment := dates.read_date(text, self.date_order)):
             return self.number(moment)
         value = dates.season_start(text) or read_number(text, ".")
@@ -93,6 +95,34 @@ def holds_dates(table: Table, column: str) -> bool:
     return 0 < len(sample) <= 2 * sum(map(dates.is_calendar_label, sample))
 
 
+def holds_labelled_times(table: Table, column: str) -> bool:
+    """Whether a column is like `Day 0, Day 2` or `Winter 1985/86`."""
+    cells = table.cells(column)
+    if cells.dtype.kind in "iufb":
+        return False
+    found = dates.without_word([label(cell) for cell in cells.iloc[:200]])
+    return found is not None and found[0] in names.TIME | names.WEAK_TIME
+
+
+def _without_word(table: Table, column: str) -> pd.Series | None:
+    codes, distinct = factorize(table.cells(column))
+    found = dates.without_word([label(cell) for cell in distinct])
+    if found is None or dates.month_number(found[0]):
+        return None
+    return pd.Series(np.array([*found[1], ""], dtype=object)[codes])
+
+
+def _with_century(years: NDArray[np.float64]) -> NDArray[np.float64]:
+    """98, 99, 00, 01 are 1998 to 2001."""
+    if np.fmin.reduce(years) != 0 or np.fmax.reduce(years) != 99:
+        return years
+    known = np.unique(years[~np.isnan(years)])
+    widest = np.diff(known).argmax()
+    if known[widest + 1] - known[widest] < 20 or len(known) < 3:
+        return years
+    return years + np.where(years > known[widest], 1900, 2000)
+
+
 def _text(cell: Any) -> str:
     if isinstance(cell, datetime):
         return _iso(cell.replace(tzinfo=None))
@@ -106,7 +136,7 @@ def read_times(
 ) -> Times:
     """Each row's time, what is wrong with those that cannot be read, and their meaning.
 
-    Several columns are the year, the month and perhaps the day.
+    Several columns are the year and its week, quarter or day, or its month and perhaps day.
     """
     if date_order not in (None, *dates.DATE_ORDERS):
         raise InputError(f"--date-order is dmy, mdy or ymd, not {date_order!r}.")
@@ -119,10 +149,14 @@ def read_times(
         return np.asarray(table.cells(column) / _DAY, dtype=float), {}, Clock("day")
     else:
         values, flaws = table.parse(column)
+        if flaws and (bare := _without_word(table, column)) is not None:
+            return read_times(table.with_cells(column, bare, ""), columns, series, date_order)
         cells = _coded_dates(values, column)
         if cells is None:
-            flaws = {row: _not_a_time(column, table.cells(column).iloc[row]) for row in flaws}
-            return values, flaws, Clock(_unit_in_name(column))
+            wrong = table.cells(column).iloc[list(flaws)].tolist() if flaws else []
+            flaws = {row: _not_a_time(column, cell) for row, cell in zip(flaws, wrong, strict=True)}
+            unit = _unit_in_name(column)
+            return _with_century(values) if unit == "year" else values, flaws, Clock(unit)
     codes, distinct = factorize(cells)
     texts = ["" if table.is_missing(cell) else _text(cell) for cell in distinct]
     starts = [dates.season_start(text) for text in texts]
@@ -133,6 +167,7 @@ def read_times(
     else:
         order = date_order or _find_order(texts, table, codes, column)
         moments = [dates.read_date(text, order) for text in texts]
+        _check_years(texts, moments, table, column)
         clock = _choose_unit(moments, codes, series, order)
         numbers = [math.nan if moment is None else clock.number(moment) for moment in moments]
     written = {t: text for t, text in zip(numbers, texts, strict=True) if not math.isnan(t)}
@@ -157,15 +192,38 @@ def _unit_in_name(column: str) -> str | None:
     for unit, spellings in (("year", names.YEAR), ("month", names.MONTH), ("day", names.DAY)):
         if key in spellings:
             return unit
-    return key.rstrip("s") if key.rstrip("s") in ("week", "hour", "generation") else None
+    if key in names.WEEK:
+        return "week"
+    return key.rstrip("s") if key.rstrip("s") in ("hour", "generation") else None
 
 
 def _joined(table: Table, columns: Sequence[str]) -> pd.Series:
-    def join(year: str, month: str, *day: str) -> str:
-        parts = (year, str(dates.month_number(month) or month), *(day or ["1"]))
-        return "-".join(part.zfill(2) for part in parts) if year else ""
+    kinds = {"W": names.WEEK, "Q": names.QUARTER, "D": names.DAY | names.DAY_OF_YEAR}
+    part = names.key(columns[1])
+    letter = next((k for k, kind in kinds.items() if part in kind and len(columns) == 2), "")
+    # In any order, where their names tell which is which.
+    ordered = [
+        c for kind in (names.YEAR, names.MONTH, names.DAY) for c in names.named(columns, kind)
+    ]
+    if len(ordered) == len(columns) == 3:
+        columns = ordered
+    elif not letter and part not in names.MONTH:
+        raise InputError(
+            f"{table.name}: the second column of --time must be named month, week, quarter or day, "
+            f"after the year. It is {columns[1]!r}."
+        )
 
-    return pd.Series([join(*row) for row in zip(*map(table.text, columns), strict=True)])
+    def join(year: str, part: str, day: str = "1") -> str:
+        if letter:
+            return f"{year}-{letter}{part.upper().removeprefix(letter)}"
+        month = str(dates.month_number(part) or part)
+        return "-".join(text.zfill(2) for text in (year, month, day))
+
+    frame = pd.DataFrame({c: table.cells(c).array for c in columns})
+    codes = frame.groupby(list(columns), sort=False, dropna=False, observed=True).ngroup()
+    distinct = frame.iloc[np.unique(codes, return_index=True)[1]].to_numpy(dtype=object)
+    texts = [join(*map(label, row)) if label(row[0]) else "" for row in distinct]
+    return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
 
 
 def _coded_dates(values: NDArray[np.float64], column: str) -> pd.Series | None:
@@ -205,6 +263,19 @@ def _find_order(texts: list[str], table: Table, codes: NDArray[np.intp], column:
                 f"Give --date-order {best} or --date-order {rival}."
             )
     return best
+
+
+def _check_years(
+    texts: list[str], moments: list[datetime | None], table: Table, column: str
+) -> None:
+    """Jun-15 is a month of 2015 among other months, but a day among Jun-08 and Jun-22."""
+    if all(re.fullmatch(r"[^\W\d]+\W*([0-2]?\d|3[01])|", text) for text in texts):
+        gaps = np.diff(sorted(dates.to_months(moment) for moment in moments if moment))
+        if len(gaps) and (np.median(gaps) > 13 or gaps.max() > 60):
+            raise InputError(
+                f"{table.name}: {column} has dates such as {names.quote(max(texts))}, which may be "
+                "a day or a month. Write them with the whole year, as in 2015-06-22."
+            )
 
 
 def _choose_unit(

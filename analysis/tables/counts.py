@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,13 +13,15 @@ from analysis.errors import InputError
 from analysis.tables.clock import Clock, read_times
 from analysis.tables.expressions import Expression, parse_expression
 from analysis.tables.grouping import number_series
-from analysis.tables.names import fold, listing
+from analysis.tables.names import COUNT, WEATHER, fold, key, listing
+from analysis.tables.reports import with_merged_cells_filled, without_totals
 from analysis.tables.roles import Columns, Roles, find_roles
 from analysis.tables.sources import Source, read_table
 from analysis.tables.spacing import Spacing, find_spacing
 from analysis.tables.table import Table
 
 _CODES_FOR_MISSING = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+_HIGH_CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,8 @@ def read_counts(
 
     Args:
         count: The column of counts, or several that are each a series.
-        time: The column of times, or those of the year, the month and perhaps the day.
+        time: The column of times, or the year's and then those of its month and day, week or
+            quarter.
         series: The column or columns that name each row's series.
         step: The time from one count to the next.
         wide: Every number column but the time and the covariates is a series.
@@ -129,22 +131,26 @@ def read_counts(
             taken for counts.
         **reading: The options of `read_table`.
     """
-    table = read_table(source, **reading)
+    table = with_merged_cells_filled(read_table(source, **reading))
     covariates = [covariates] if isinstance(covariates, str) else covariates
-    taken = set()
-    for text in covariates:
-        # In a wide table, a covariate may become a column only once the table is turned.
-        with suppress(InputError):
-            taken.add(parse_expression(text, table).column)
-    roles = find_roles(table, count, time, series, wide, taken)
+    roles = find_roles(table, count, time, series, wide, covariates)
     table = roles.table
+    if roles.next_count is None:
+        table = without_totals(table, roles.time, roles.series, each)
+        roles = replace(roles, table=table)
 
     codes, labels = number_series(table, roles.series, roles.count)
+    if series is None and roles.series and not each:
+        _check_one_variable(roles, labels)
     times, flaws, clock = read_times(table, roles.time, codes, date_order)
     values = _read_counts(table, roles.count, flaws)
     ends = _read_counts(table, roles.next_count, flaws) if roles.next_count else None
-    for column in {parse_expression(text, table).column for text in covariates}:
-        flaws = _covariate(table, column)[1] | flaws
+    doubts = _high_code(roles.count, values)
+    for column in dict.fromkeys(parse_expression(text, table).column for text in covariates):
+        drivers, wrong = _covariate(table, column)
+        flaws = wrong | flaws
+        doubts += _high_code(column, drivers)
+        del drivers
     for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values)).tolist():
         flaws.setdefault(row, "there is a count but no time. Fill it in, or delete the row.")
     rows = _sorted_rows(codes, times)
@@ -186,11 +192,47 @@ def read_counts(
         default_covariates=() if ends is None else _varying(table),
         problems=problems,
         each=each,
-        notes=(*table.notes, *_choices(roles, labels, each), *_span(clock, times), *spacing.notes),
+        notes=(
+            *table.notes,
+            *_choices(roles, labels, each),
+            *([] if ends is not None else doubts + _lone(codes, labels)),
+            *_span(clock, times),
+            *spacing.notes,
+        ),
         clock=clock,
         table=table,
         _rows=rows,
     )
+
+
+def _check_one_variable(roles: Roles, labels: tuple[str, ...]) -> None:
+    """Rain must not be pooled with the counts, as one more population."""
+    kinds = {key(part) for label in labels[:1000] for part in label.split("/")}
+    if kinds & WEATHER and (kinds & (COUNT - {"n"}) or len(labels) <= 3):
+        raise InputError(
+            f"{roles.table.name}: the series {listing(labels, 8)} seem to be different variables. "
+            "Give each variable a column of its own. If they are populations, name their column "
+            f"with --series ({listing(roles.series)})."
+        )
+
+
+def _high_code(column: str, values: NDArray[np.float64]) -> list[str]:
+    high = np.fmax.reduce(values)
+    if high not in _HIGH_CODES or not 0 < values.max(where=values < high, initial=0) < high / 5:
+        return []
+    return [
+        f"{column} has the value {high:g}, far above the rest. If that means a missing value, "
+        f"give --missing={high:g}."
+    ]
+
+
+def _lone(codes: NDArray[np.int32], labels: tuple[str, ...]) -> list[str]:
+    """A misspelt name makes a series of one row, and takes that row from another."""
+    if len(labels) == 1:
+        return []
+    sizes = np.diff(np.searchsorted(codes, np.arange(len(labels) + 1, dtype=codes.dtype)))
+    lone = [labels[i] for i in np.flatnonzero(sizes == 1)]
+    return [f"These series have only one row; check their names: {listing(lone, 8)}."] * bool(lone)
 
 
 def _first_flaw(table: Table, flaws: Mapping[int, str]) -> InputError:

@@ -8,8 +8,29 @@ from typing import Any
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
-_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:size]: i for i, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
+_NAMES = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "januari februari mars april maj juni juli augusti september oktober november desember",
+)
+_MONTHS = {
+    name[:size]: number
+    for language in _NAMES
+    for number, name in enumerate(language.split(), 1)
+    for size in (3, 4, 5, 10)
+    if name[:size] != "jui"
+} | {"mrz": 3, "mrt": 3}
+_FILLERS = re.compile(
+    r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|^(mon|tue|wed|thu|fri|sat|sun)\w*", re.I
+)
+_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.I)
+_ORDINAL = re.compile(r"(\d{4})-D(\d{1,3})")
+_LABELLED = re.compile(r"([^\W\d]+)[ ._]?(\d[\d./–-]*)|(\d+) ?([^\W\d]+)")
 _SEASON = re.compile(r"(\d\d|\d{4}) ?[-/–—_] ?(\d\d?|\d{4})")
 _CLOCK = re.compile(
     r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$", re.I
@@ -28,6 +49,18 @@ def year_in_heading(heading: str) -> int | None:
     """The year in a heading such as 1990, X1990 or count_1990."""
     match = _HEADING.fullmatch(heading)
     return int(match[1]) if match else None
+
+
+def without_word(labels: Sequence[str]) -> tuple[str, list[str]] | None:
+    """The word that labels such as `Day 0` and `Day 2` all share, and what is left of each."""
+    found, rest = set(), []
+    for label in labels:
+        match = _LABELLED.fullmatch(label)
+        if label and not match:
+            return None
+        found |= {(match[1] or match[4]).casefold()} if match else set()
+        rest.append(match[2] or match[3] if match else "")
+    return (found.pop(), rest) if len(found) == 1 else None
 
 
 def season_start(label: str) -> int | None:
@@ -52,11 +85,16 @@ def read_date(text: str, order: str) -> datetime | None:
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4].lower() == "pm")
         offset = timedelta(hours=hour, minutes=int(clock[2]), seconds=float(clock[3] or 0))
-    parts = _numeric_parts(text, order) or _named_parts(text)
-    if parts is None:
-        return None
-    year, month, day = parts
     try:
+        if week := _WEEK.fullmatch(text):
+            return datetime.fromisocalendar(int(week[1]), int(week[2]), 1)
+        if ordinal := _ORDINAL.fullmatch(text):
+            moment = datetime(int(ordinal[1]), 1, 1) + timedelta(days=int(ordinal[2]) - 1)
+            return moment if moment.year == int(ordinal[1]) else None
+        parts = _numeric_parts(text, order) or _named_parts(text)
+        if parts is None:
+            return None
+        year, month, day = parts
         return datetime(_full_year(year), int(month), int(day)) + offset
     except (ValueError, OverflowError):
         return None
@@ -76,15 +114,15 @@ def _numeric_parts(text: str, order: str) -> Sequence[str] | None:
 
 
 def _named_parts(text: str) -> Sequence[str] | None:
-    tokens = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    tokens = re.findall(r"\d+|[^\W\d]+", _FILLERS.sub(" ", text))
     digits = [token for token in tokens if token.isdecimal()]
     months = [month_number(token) for token in tokens if not token.isdecimal()]
     if len(months) != 1 or months[0] is None or not 1 <= len(digits) <= 2:
         return None
     if len(digits) == 1:
-        # Spreadsheets show a month of 2012 as Mar-12, and a day of March as 12-Mar.
+        # Spreadsheets show a month of 2012 as Mar-12 or Mrz 12, and a day of March as 12-Mar.
         year = digits[0]
-        return (year, str(months[0]), "1") if len(year) == 4 or text.endswith(f"-{year}") else None
+        return (year, str(months[0]), "1") if len(year) == 4 or text.endswith(year) else None
     day, year = reversed(digits) if len(digits[0]) == 4 else digits
     return year, str(months[0]), day
 

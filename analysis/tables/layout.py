@@ -1,5 +1,6 @@
 """Find the table among titles, comments, units, totals and footnotes."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -7,15 +8,14 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from analysis.errors import InputError
 from analysis.tables import names
 from analysis.tables.dates import is_calendar_label, year_in_heading
-from analysis.tables.numerals import is_missing, is_number
+from analysis.tables.numerals import is_missing, is_number, read_number
 
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|summe|gesamt|somme|totale|totaal|mean|average|median|sd|min|max)\W*",
-    re.IGNORECASE,
-)
 _TOP = 200
 
 Row = Sequence[Any]
@@ -35,12 +35,17 @@ class Grid:
 
 @dataclass(frozen=True)
 class Layout:
-    """The table in a grid. A heading is empty where the file has none."""
+    """The table in a grid. A heading is empty where the file has none.
+
+    Its columns are those at `positions` in rows of `width` cells.
+    """
 
     headings: list[str]
-    columns: list[Row]
-    numbers: list[int]
+    columns: list[Any]
+    numbers: list[int] | NDArray[np.int32]
     notes: list[str]
+    positions: list[int]
+    width: int
 
 
 def is_value(cell: Any) -> bool:
@@ -70,34 +75,65 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
             f"{grid.name} has no rows of numbers. If it should, check --separator and --encoding."
         )
     top, start = _find_header(rows[:_TOP], valued, header)
-    end = _find_end(rows, start, valued)
+    end = _find_end(rows, numbers, start, valued)
+    if top is not None and names.key(str(rows[top][0])) in names.TIME:
+        _check_one_table(grid.name, rows[top][0], rows[start:end], numbers[start:end])
+        # In a table on its side, the row of totals may be the count.
+        if 0 not in valued and end < len(rows) and names.is_total(_lead(rows[end])):
+            end += all(map(is_value, _cells(rows[top], valued)))
     if start >= end:
         raise InputError(f"{grid.name} has a header but no rows of numbers.")
 
     notes = list(grid.notes)
     skipped = [numbers[i] for i in (*range(start), *range(end, len(rows))) if i != top]
-    skipped += [number for number in grid.comments if numbers[start] < number < numbers[end - 1]]
+    skipped += [
+        number
+        for number, row in grid.comments.items()
+        if numbers[start] < number < numbers[end - 1] or sum(map(is_value, row)) >= len(valued) > 1
+    ]
     if skipped:
         which = f"row{'s' * (len(skipped) > 1)} {names.listing(sorted(skipped), 8)}"
         notes.append(f"Skipped {which}: titles, units, comments or totals.")
 
     headings = [] if top is None else [names.tidy(str(cell)) for cell in rows[top]]
     above = rows[top - 1] if top else []
+    # pandas writes the name of the index on a row of its own, below the header.
+    if top is not None and start == top + 2 and _filled(rows[top + 1]) == 1:
+        corner = str(rows[top + 1][0])
+        headings[0] = corner if names.key(corner) in names.TIME else headings[0]
     rows, numbers = rows[start:end], numbers[start:end]
     if top is None and header is not False:
         headings = _commented_header(grid.comments, numbers[0], len(rows[0]))
     if _has_row_names(headings, rows):
         headings.insert(0, "")
-    _check_widths(grid, headings, rows, numbers)
+    if headings:
+        check_widths(grid, len(headings), "the header has", rows, numbers)
+    else:
+        usual = Counter(map(len, rows)).most_common(1)[0][0]
+        check_widths(grid, usual, "most rows have", rows, numbers)
     width = max(len(headings), max(map(len, rows)))
     headings = _with_groups(headings + [""] * (width - len(headings)), above)
+    columns = to_columns(rows, width)
+    used = [j for j in range(width) if headings[j] or _filled(columns[j])]
+    headings, columns = [headings[j] for j in used], [columns[j] for j in used]
+    return Layout(headings, columns, numbers, notes, used, width)
+
+
+def _check_one_table(name: str, corner: str, rows: list[Row], numbers: list[int]) -> None:
+    for row, number in zip(rows, numbers, strict=True):
+        if row[0] == corner:
+            raise InputError(
+                f"{name}, row {number} is a second header. Keep one table in a file or sheet, "
+                "with a column that names the series."
+            )
+
+
+def to_columns(rows: list[Row], width: int) -> list[Row]:
     padded = (
         row if len(row) == width else [*row, *[""] * (width - len(row))][:width] for row in rows
     )
     cells = list(chain.from_iterable(padded))
-    columns = [cells[j::width] for j in range(width)]
-    used = [j for j in range(width) if headings[j] or _filled(columns[j])]
-    return Layout([headings[j] for j in used], [columns[j] for j in used], numbers, notes)
+    return [cells[j::width] for j in range(width)]
 
 
 def holds_numbers(grid: Grid) -> bool:
@@ -107,14 +143,19 @@ def holds_numbers(grid: Grid) -> bool:
 
 def _value_columns(rows: list[Row]) -> list[int]:
     """The columns in which the body of the table has numbers or dates."""
-    sample = [row for row in rows[:: 1 + len(rows) // _TOP] if any(map(is_value, row))]
-    sample = [row for row in sample if not _SUMMARY.fullmatch(str(row[0]))] or sample
+    stride = 1 + len(rows) // (_TOP if len(rows[-1]) < 100 else 12)
+    sample = [row for row in rows[::stride] if any(map(is_value, row))]
+    sample = [row for row in sample if not names.is_summary(_lead(row))] or sample
     balance: Counter[int] = Counter()
     for row in sample[len(sample) // 3 :]:
         for j, cell in enumerate(row):
             if not is_missing(cell):
                 balance[j] += 2 if is_value(cell) else -1
     return sorted(j for j, votes in balance.items() if votes > 0)
+
+
+def _lead(row: Row) -> str:
+    return str(next(cell for cell in row if cell != ""))
 
 
 def _cells(row: Row, columns: list[int]) -> Row:
@@ -125,7 +166,7 @@ def _find_header(rows: list[Row], valued: list[int], header: bool | None) -> tup
     """The position of the header, if there is one, and of the first row of data."""
     has_value = [any(map(is_value, _cells(row, valued))) for row in rows]
     clean = [
-        has and not any(map(_is_text, _cells(row, valued)))
+        has and not any(map(_is_text, _cells(row, valued[:100])))
         for has, row in zip(has_value, rows, strict=True)
     ]
     usual = sorted(map(_filled, rows))[len(rows) // 2]
@@ -151,11 +192,24 @@ def _find_header(rows: list[Row], valued: list[int], header: bool | None) -> tup
         ]
         if wordy:
             top = max(wordy, key=lambda i: _header_score(rows, i, first, has_value))
+            if top + 1 < first and not has_value[top + 1] and _subheads(rows[top + 1], rows[top]):
+                top += 1
             return top, next(i for i in range(top + 1, first + 1) if has_value[i] or i == first)
+        # Sites may have numbers for names, as in `year,101,205`.
+        above = rows[first - 1]
+        timed = first and valued[0] == 0 and names.key(str(above[0])) in names.TIME
+        if timed and _filled(above) >= usual:
+            return first - 1, first
     # A row with a flaw in it is still data, and its flaw must be reported.
     while first and has_value[first - 1] and _filled(rows[first - 1]) >= min(2, usual):
         first -= 1
     return (first, first + 1) if header else (None, first)
+
+
+def _subheads(row: Row, above: Row) -> bool:
+    """Whether a row names the columns that a merged cell above it spans."""
+    spanned = [j for j in range(1, len(row)) if j >= len(above) or above[j] == ""]
+    return any(_is_text(row[j]) and _is_text(row[j - 1]) for j in spanned)
 
 
 def _header_score(rows: list[Row], i: int, first: int, has_value: list[bool]) -> tuple[int, ...]:
@@ -193,19 +247,56 @@ def _runs_down(row: Row, below: list[Row], valued: list[int]) -> bool:
     return len(years) == len(cells) and all(abs(b - a) == 1 for a, b in pairwise(years))
 
 
-def _find_end(rows: list[Row], start: int, valued: list[int]) -> int:
+def _find_end(rows: list[Row], numbers: list[int], start: int, valued: list[int]) -> int:
     """Where the data end, and totals or footnotes begin."""
-    end = len(rows)
-    while end > start + 1:
-        row = rows[end - 1]
-        lead = str(next(cell for cell in row if cell != ""))
+    low = max(start + 1, len(rows) - _TOP)
+    leads = Counter(_lead(row) for row in rows[max(start, low - _TOP) :])
+
+    def summary(row: Row) -> bool:
+        lead = _lead(row)
         # Where several rows bear the label, it names a series.
-        summary = _SUMMARY.fullmatch(lead) and lead not in rows[end - 2]
-        footnote = _is_text(lead) and not lead[0].isdigit() and not any(map(is_value, row))
-        if not (summary or (footnote and (_filled(row) == 1 or 0 in valued))):
+        sure = names.is_summary(lead) and leads[lead] == 1
+        return sure or (names.key(lead) in names.STATISTICS and row.index(lead) in valued)
+
+    def data(row: Row) -> bool:
+        cells, lead = _cells(row, valued), _lead(row)
+        if summary(row) or (names.key(lead) in names.STATISTICS and leads[lead] == 1):
+            return False
+        timed = valued[0] == 0 and is_value(row[0])
+        return timed or (any(map(is_value, cells)) and not any(map(_is_text, cells)))
+
+    end = len(rows)
+    while end > low and not data(rows[end - 1]):
+        end -= 1
+    # The rows after the last sound one are data with flaws, until a total or an empty row.
+    spacing = max((b - a for a, b in pairwise(numbers[max(start, end - 3) : end])), default=1)
+    while end < len(rows) and not summary(rows[end]):
+        row, lead = rows[end], _lead(rows[end])
+        apart = numbers[end] - numbers[end - 1] > spacing and _is_text(lead)
+        noted = _filled(row) == 1 or row.index(lead) in valued or lead.endswith(":")
+        # A flawed time, such as 1995*, is no note.
+        if apart and noted and not (lead[0].isdigit() and any(map(is_value, row))):
+            break
+        end += 1
+    while end > low:
+        row, lead = rows[end - 1], _lead(rows[end - 1])
+        worded = _is_text(lead) and (not lead[0].isdigit() or len(lead.split()) > 2)
+        if not (worded and not any(map(is_value, row)) and (_filled(row) == 1 or 0 in valued)):
             break
         end -= 1
-    return end
+    return end - 1 if _is_bare_total(rows[start:end], valued) else end
+
+
+def _is_bare_total(rows: list[Row], valued: list[int]) -> bool:
+    """Whether the last row has no time or label, and the sum of the column above it."""
+    if len(rows) < 4 or any(cell != "" for cell in rows[-1][: valued[0] + 1]):
+        return False
+    for j in (j for j in valued if j < len(rows[-1]) and rows[-1][j] != ""):
+        for mark in ".,":
+            *above, last = (read_number(str(row[j]), mark) or 0 for row in rows if j < len(row))
+            if last and math.isclose(sum(above), last, rel_tol=1e-6):
+                return True
+    return False
 
 
 def _commented_header(comments: dict[int, Row], first_row: int, width: int) -> list[str]:
@@ -220,16 +311,17 @@ def _has_row_names(headings: list[str], rows: list[Row]) -> bool:
         return False
     first = [row[0] for row in rows]
     counted = first == [str(i + 1) for i in range(len(first))]
+    if names.key(headings[0]) in names.YEAR and not any(year_in_heading(str(c)) for c in first):
+        counted = counted or all(year_in_heading(str(row[1])) for row in rows)
     # Rows numbered 1, 2, … under a heading such as `day` may be times beside split numbers.
     split = all(re.fullmatch(r"\d{3}", str(row[-1])) for row in rows) and len(headings) == 2
     split = split and not all(year_in_heading(str(row[1])) for row in rows)
     return (counted and not split) or (all(map(_is_text, first)) and len(set(first)) == len(first))
 
 
-def _check_widths(grid: Grid, headings: list[str], rows: list[Row], numbers: list[int]) -> None:
+def check_widths(grid: Grid, width: int, others: str, rows: list[Row], numbers: list[int]) -> None:
     if grid.separator is None:
         return
-    width = len(headings) or Counter(map(len, rows)).most_common(1)[0][0]
     for number, row in zip(numbers, rows, strict=True):
         if len(row) == width:
             continue
@@ -239,7 +331,6 @@ def _check_widths(grid: Grid, headings: list[str], rows: list[Row], numbers: lis
             mend = "Write NA for a missing value, and no spaces inside a name or a number."
         else:
             continue
-        others = "the header has" if headings else "most rows have"
         raise InputError(
             f"{grid.name}, row {number} has {len(row)} cells, but {others} {width}. {mend}"
         )
@@ -254,6 +345,9 @@ def _with_groups(headings: list[str], above: Row) -> list[str]:
     for j, heading in enumerate(headings):
         over = str(above[j]) if j < len(above) else ""
         group = over or group
+        alone = j + 1 == len(headings) or (j + 1 < len(above) and above[j + 1] != "")
+        if alone and names.key(over) in names.COUNT and not _known([heading]):
+            heading = ""  # Only a unit stands below the name.
         merged.append(
             f"{group} {heading}".strip() if heading and repeats[heading] > 1 else heading or over
         )

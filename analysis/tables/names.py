@@ -12,26 +12,35 @@ def _words(text: str) -> frozenset[str]:
 YEAR = _words("year years yr jahr annee an ano anno jaar ar aar rok vuosi год 年 sampleyear")
 MONTH = _words("month months monat mois mes mese maand")
 DAY = _words("day days tag jour dia giorno dag")
+WEEK = _words("week weeks wk woche kw semaine semana settimana")
+QUARTER = _words("quarter qtr quartal trimestre")
+DAY_OF_YEAR = _words("doy dayofyear yday julianday")
 DATE = _words("date datum fecha dato datetime timestamp")
 TIME = (
     YEAR
     | MONTH
     | DAY
     | DATE
-    | _words("time t week weeks hour hours step timestep generation zeit temps tiempo")
+    | WEEK
+    | _words("time t hour hours step timestep generation zeit temps tiempo")
 )
 # The weak names count only where no column has a strong one.
 WEAK_TIME = _words("x season winter census period gen doy occasion survey")
 COUNT = _words(
     "n nt nhat count counts abundance pop population popsize populationsize density number numbers "
-    "individuals anzahl bestand effectif effectifs nombre abondance abundancia conteo aantal antal"
+    "individuals anzahl bestand effectif effectifs nombre abondance abundancia conteo aantal antal "
+    "antall liczebnosc численность 個体数 数量"
 )
 WEAK_COUNT = _words("y total size estimate value biomass")
 SERIES = _words("series seriesid site siteid species population pop location colony herd island")
-WEAK_SERIES = _words(
-    "set run rep replicate plot id mainid group cell trial treatment region area station transect "
-    "lake pond patch locality taxon name jar cage tank culture strain unit"
+# Counts of two of these are never joined, even where one follows the other in time.
+PLACES = _words("plot transect station lake pond patch locality jar cage tank run replicate taxon")
+WEAK_SERIES = PLACES | _words(
+    "set rep id mainid group cell trial treatment region area name culture strain unit"
 )
+WEATHER = _words("rain rainfall precip precipitation snow snowdepth temp temperature nao ndvi")
+# These may also name a series, as SD does South Dakota.
+STATISTICS = _words("sd se sem stdev stddev stdv std cv var variance min max minimum maximum n")
 # These split the rows of one population, or of one time, and so do not name a series.
 NOT_SERIES = (
     TIME
@@ -43,6 +52,27 @@ NOT_SERIES = (
 )
 DEMOGRAPHY = _words("age stage class lx mx nx px to from tofrom fromto eggs juveniles adults")
 KNOWN = TIME | COUNT | SERIES | DEMOGRAPHY | WEAK_TIME | WEAK_COUNT | WEAK_SERIES
+
+
+_TOTAL = r"(?:sub ?|grand )?totals?|sum|summe|gesamt|gesamtergebnis|somme|totale|totaal|totalt"
+_TOTALS = re.compile(rf"(?:{_TOTAL})(?: (?:general|\d.*))?|.+ total|all sites")
+_AVERAGES = _words(
+    "mean average avg median mittelwert mittel moyenne promedio gemiddelde standarddeviation"
+)
+
+
+def is_total(name: str) -> bool:
+    return bool(_TOTALS.fullmatch(" ".join(words(name))))
+
+
+def is_summary(name: str) -> bool:
+    """Whether a label is that of a total or an average."""
+    return is_total(name) or key(name) in _AVERAGES
+
+
+def is_uncertainty(name: str) -> bool:
+    """Whether a column is named like a standard error or a confidence limit."""
+    return bool({"se", "sd", "sem", "cv", "ci", "lci", "uci", "lcl", "ucl"} & set(words(name)))
 
 
 def tidy(name: str) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 MISSING = frozenset(
@@ -11,6 +11,7 @@ MISSING = frozenset(
     | {"missing", "no data", "nd", "n.d.", "n/d", "-", "--", "---", "–", "—", ".", "..", "?", "*"}
 )
 
+_LOGICAL = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]*)?")
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
 _EXPONENT = r"([eE][-+]?\d+)?"
@@ -23,6 +24,19 @@ _GRAMMAR = {
 
 def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and cell.strip().casefold() in MISSING
+
+
+def without_notation(cells: list[Any], logical: Mapping[str, str] = _LOGICAL) -> list[Any]:
+    """Turn 12% into 12, and TRUE into 1, if the whole column is written so."""
+
+    def all_are(test: Callable[[str], bool]) -> bool:
+        return all(isinstance(c, str) and (test(c) or is_missing(c)) for c in cells)
+
+    if all_are(lambda cell: cell.endswith("%")):
+        return [cell.removesuffix("%").strip() for cell in cells]
+    if all_are(lambda cell: cell.casefold() in logical):
+        return [logical.get(cell.casefold(), cell) for cell in cells]
+    return cells
 
 
 def _tidy(cell: str) -> str:

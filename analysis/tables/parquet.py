@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from analysis.errors import InputError
 
 FORMAT_VERSION = 1
+MAX_ROWS = 200_000_000
 
 
 class ParquetColumns(Mapping[str, pd.Series]):
@@ -29,6 +30,10 @@ class ParquetColumns(Mapping[str, pd.Series]):
                     schema, self.length = file.schema_arrow, file.metadata.num_rows
                     self._check_version(file.metadata.metadata)
         self._check_version(schema.metadata)
+        if self.length > MAX_ROWS:
+            raise InputError(
+                f"{path} has {self.length:,} rows, over the limit of {MAX_ROWS:,}. Read a part."
+            )
         self._names = [name for name in schema.names if not name.startswith("__index_level_")]
         self._ranges = {k: v for k, v in _stored_range(schema).items() if len(v) == self.length}
         self._names += [name for name in self._ranges if name not in self._names]

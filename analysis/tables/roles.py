@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError
 from analysis.tables import names, wide
-from analysis.tables.clock import holds_dates
+from analysis.tables.clock import holds_dates, holds_labelled_times
+from analysis.tables.expressions import parse_expression
 from analysis.tables.table import Table
 
 Columns = str | int | Sequence[str] | None
@@ -33,12 +35,13 @@ def find_roles(
     time: Columns,
     series: Columns,
     is_wide: bool,
-    taken: Collection[str],
+    covariates: Sequence[str],
 ) -> Roles:
-    """`taken` are the columns of the covariates, which cannot be the count."""
+    """The columns of the covariates cannot be the count."""
     times = wide.time_headings(table)
     if times and not any(wide.holds_times(table, column) for column in _columns(table, time)):
-        return _with_times_as_columns(table, times, count, _columns(table, series), is_wide)
+        labels = _columns(table, series)
+        return _with_times_as_columns(table, times, count, labels, is_wide, covariates)
     counts, when, groups = _columns(table, count), _columns(table, time), _columns(table, series)
     chosen = [*counts, *when, *groups]
     if len(set(chosen)) < len(chosen):
@@ -47,21 +50,51 @@ def find_roles(
         raise InputError("--time is one column, or the year, the month and perhaps the day.")
     if simulated := _simulated(table, counts, when, groups):
         return simulated
+    taken = _columns_of(covariates, table)
     free = [column for column in table.columns if column not in chosen]
     when = when or _find_time(table, free)
     free = [column for column in free if column not in when and column not in taken]
     if not counts and is_wide:
-        counts = [c for c in _measured(table, free) if names.key(c) not in ("total", "sum")]
-        counts = [c for c in counts if names.key(c) not in names.TIME]
-    counts = counts or [c for c in wide.site_headings(table) if c in free]
-    counts = counts or [_find_count(table, free)]
+        counts = [c for c in _measured(table, free) if names.key(c) not in names.TIME]
+        counts = _without_summaries(counts)
+    counts = counts or _among(wide.site_headings(table), free) or [_find_count(table, free)]
     if series is None:
-        groups = _find_series(table, [c for c in free if c not in counts], when)
+        groups = _find_series(table, _among(free, set(free) - set(counts)), when)
     if len(counts) == 1:
         return Roles(table, when, counts[0], groups)
     table, heading, stacked = wide.stack(table, {c: c for c in counts}, "series")
     layout = f"Each of these columns is a series of counts: {names.listing(counts, 12)}."
     return Roles(table, when, stacked, [*groups, heading], layout=layout)
+
+
+def _among(columns: list[str], allowed: Collection[str]) -> list[str]:
+    kept = set(allowed)
+    return [column for column in columns if column in kept]
+
+
+def _without_summaries(columns: list[str]) -> list[str]:
+    """SE and SD may be sites, unless they stand beside a mean or a total, or end a longer name."""
+    summed = any(map(names.is_summary, columns))
+    return [
+        c
+        for c in columns
+        if not names.is_summary(c)
+        and not (summed and names.key(c) in names.STATISTICS)
+        and not (names.is_uncertainty(c) and any(map(_says_count, columns)))
+    ]
+
+
+def _says_count(column: str) -> bool:
+    return bool({"count", "counts", "abundance"} & set(names.words(column)))
+
+
+def _columns_of(covariates: Sequence[str], table: Table) -> set[str]:
+    columns = set()
+    for text in covariates:
+        # In a wide table, a covariate may become a column only once the table is turned.
+        with suppress(InputError):
+            columns.add(parse_expression(text, table).column)
+    return columns
 
 
 def _columns(table: Table, wanted: Columns) -> list[str]:
@@ -85,17 +118,26 @@ def _simulated(table: Table, count: list[str], time: list[str], series: list[str
 
 
 def _with_times_as_columns(
-    table: Table, times: dict[str, str], count: Columns, series: list[str], is_wide: bool
+    table: Table,
+    times: dict[str, str],
+    count: Columns,
+    series: list[str],
+    is_wide: bool,
+    covariates: Sequence[str],
 ) -> Roles:
     labels = wide.label_columns(table, times, series)
     layout = f"The columns are times, {next(iter(times))} to {next(reversed(times))}."
     if count is not None and not labels:
         raise InputError(f"{table.name} has times as columns and no names of rows. Omit --count.")
-    if labels and (count is not None or (not series and _rows_are_variables(table, labels[0]))):
+    in_rows = len(labels) == 1 and not series
+    in_rows = in_rows and (
+        any(names.key(text) in names.COUNT for text in table.text(labels[0]))
+        or bool(covariates and not _columns_of(covariates, table))
+    )
+    if count is not None or in_rows:
         table, time = wide.transpose(table, times, labels[0])
-        rows = [column for column in table.columns if column != time]
-        roles = find_roles(table, count or _find_count(table, rows), [time], [], False, ())
-        return Roles(roles.table, [time], roles.count, roles.series, layout=layout)
+        roles = find_roles(table, count, [time], [], is_wide, covariates)
+        return replace(roles, layout=f"{layout} {roles.layout}".strip())
     if names.named(labels, names.TIME) and len(table) > 1 and not (series or is_wide):
         raise InputError(
             f"{table.name} has times as columns. Name the row of counts with --count, or give "
@@ -106,10 +148,6 @@ def _with_times_as_columns(
         labels = [column]
     table, time, stacked = wide.stack(table, times, "time")
     return Roles(table, [time], stacked, labels, layout=f"{layout} Each row is a series of counts.")
-
-
-def _rows_are_variables(table: Table, labels: str) -> bool:
-    return any(names.key(text) in names.COUNT for text in table.text(labels))
 
 
 def _undecided(table: Table, role: str, candidates: Sequence[str], more: str = "") -> InputError:
@@ -127,6 +165,13 @@ def _find_time(table: Table, free: list[str]) -> list[str]:
     if len(year) == len(month) == 1 and len(day) <= 1 and not dated:
         parts = [*year, *month, *day]
         return parts if _distinct(table, parts) > _distinct(table, year) else year
+    finer = names.named(free, names.WEEK | names.QUARTER | names.DAY | names.DAY_OF_YEAR)
+    if len(year) == len(finer) == 1 and not dated:
+        groups = names.named(free, names.SERIES | names.WEAK_SERIES)
+        parts = [*year, *finer]
+        tells_more = _distinct(table, [*groups, *parts]) > _distinct(table, [*groups, *year])
+        if tells_more and _years(table, year[0], 1):
+            return parts
     found = [c for c in usable if names.key(c) in names.TIME]
     if len(found) == 2 and len(year) == 1 and year[0] in found:
         # A year beside a finer time is the time, unless the finer one tells more rows apart.
@@ -135,9 +180,13 @@ def _find_time(table: Table, free: list[str]) -> list[str]:
             return year
         if dated and dated != year:
             found = dated
+    # Other times beside a date, such as its year and month, only repeat it.
+    if len(found) > 1 and len(dated) == 1:
+        found = dated if _distinct(table, dated) == _distinct(table, [*found, *dated]) else found
     found = (
         found
         or dated
+        or [c for c in free if holds_labelled_times(table, c)]
         or [
             c
             for c in usable
@@ -162,11 +211,11 @@ def _gaps(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
     return values, np.diff(values)
 
 
-def _years(table: Table, column: str) -> bool:
+def _years(table: Table, column: str, least: int = 3) -> bool:
     values, gaps = _gaps(table, column)
-    return (
-        len(values) > 2 and values[0] >= 1500 and values[-1] <= 2200 and np.median(gaps) in (1, 2)
-    )
+    if len(values) < least or values[0] < 1500 or values[-1] > 2200:
+        return False
+    return not len(gaps) or np.median(gaps) in (1, 2)
 
 
 def _evenly_spaced(table: Table, column: str) -> bool:
@@ -184,23 +233,58 @@ def _measured(table: Table, free: list[str]) -> list[str]:
     return [column for column in free if table.is_numeric(column) and not numbers_rows(column)]
 
 
+def _is_identifier(table: Table, column: str) -> bool:
+    """Whether `Number` numbers the rows, or `population` the populations."""
+    if names.key(column) not in ("number", "population", "pop") or len(table) < 4:
+        return False
+    values = table.parse(column)[0]
+    if names.key(column) == "number":
+        return column == table.columns[0] and np.array_equal(values, np.arange(len(values)) + 1)
+    distinct = _distinct(table, [column])
+    in_blocks = np.count_nonzero(np.diff(values)) + 1 == distinct
+    in_turn = np.array_equal(values[distinct:], values[:-distinct])
+    return distinct <= len(table) / 3 and (in_blocks or in_turn)
+
+
+def _has_digits(table: Table, column: str) -> bool:
+    """Whether a column is mostly like `~500` or `c. 700`: counts that need mending."""
+    cells = table.cells(column).iloc[:200].tolist()
+    rough = re.compile(r"(?:[~<>≈]|ca?\.? |about |approx\.? )? ?\d[\d., ]*[+*?]?")
+    return 2 * sum(bool(rough.fullmatch(str(cell))) for cell in cells) > len(cells)
+
+
 def _find_count(table: Table, free: list[str]) -> str:
-    measured = _measured(table, free)
+    numeric = set(_measured(table, free))
+    others = len(numeric) > 1
+    free = [c for c in free if not (c in numeric and others and _is_identifier(table, c))]
     # `population` may hold names; any other count column with text in it is a flaw to report.
     found = [
         c
         for c in names.named(free, names.COUNT)
-        if c in measured or names.key(c) not in names.SERIES
+        if c in numeric or names.key(c) not in names.SERIES
     ]
     other = names.TIME | names.WEAK_SERIES | (names.SERIES - names.COUNT)
-    measured = [column for column in measured if names.key(column) not in other]
-    telling = {"count", "counts", "abundance"}
-    found = (
-        found
-        or [column for column in measured if telling & set(names.words(column))]
-        or names.named(measured, {"y"})
-        or measured
-    )
+    measured = [
+        c
+        for c in free
+        if names.key(c) not in other
+        and (c in numeric or (not table.is_numeric(c) and _has_digits(table, c)))
+    ]
+    telling = [c for c in measured if _says_count(c) and not names.is_uncertainty(c)]
+    # Beside a mean, n is the size of the sample.
+    if [names.key(c) for c in found] == ["n"]:
+        found += [
+            c
+            for c in measured
+            if {"mean", "average"} & set(names.words(c))
+            and not names.WEATHER & set(names.words(c))
+            and (names.COUNT & set(names.words(c)) or len(names.words(c)) == 1)
+        ]
+    # Beside an x that is not the time, y is a coordinate.
+    plotted = [] if names.named(measured, {"x"}) else names.named(measured, {"y"})
+    found = found or telling or plotted or measured
+    if len(found) == 1 and names.key(found[0]) in names.WEATHER:
+        found = []
     if len(found) != 1:
         more = ", or give --wide if each is a series" if found else ""
         raise _undecided(table, "count", found, more)
@@ -229,7 +313,7 @@ def _find_series(table: Table, free: list[str], time: list[str]) -> list[str]:
     strong = [c for c in names.named(free, names.SERIES) if groups_rows(c)]
     times = _distinct(table, time)
     if times == len(table):
-        return strong[:1]
+        return (strong or [c for c in names.named(free, names.PLACES) if groups_rows(c)])[:1]
     # A few repeated times are a mistake to report, and no sign of several series.
     weak = names.named(free, names.WEAK_SERIES) if len(table) >= 1.2 * times else []
     known = strong + [column for column in weak if groups_rows(column)]

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError
-from analysis.tables.delimited import read_delimited
-from analysis.tables.layout import find_layout
-from analysis.tables.names import fold
+from analysis.tables.delimited import find_dialect, split_lines, to_utf8
+from analysis.tables.layout import Layout, find_layout
+from analysis.tables.names import TIME, fold, named
 from analysis.tables.table import Table, label
 from analysis.tables.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
 
-MAX_BYTES = 200_000_000
+MAX_BYTES = 1_000_000_000
+LONG_TEXT = 300_000
 _DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ",", None: None}
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -55,7 +56,7 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source)
     elif isinstance(source, str | os.PathLike):
-        table = _from_file(Path(source), sheet, encoding, separator, header)
+        table = _from_file(Path(os.path.expanduser(source)), sheet, encoding, separator, header)
     else:
         raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
     if not len(table) or not table.columns:
@@ -86,40 +87,54 @@ def _from_file(
         stored = ParquetColumns(path)
         return Table(name, stored, stored.length, lambda position: f"row {position + 1}")
     if is_workbook:
-        grid = read_workbook(raw, name, sheet)
+        layout, separator = find_layout(read_workbook(raw, name, sheet), header), ""
+        notes = []
     else:
-        grid = read_delimited(raw, name, encoding, separator)
-    layout = find_layout(grid, header)
+        raw, notes = to_utf8(raw, name, encoding)
+        layout, separator = _from_text(raw, name, separator, header)
     columns, unnamed = unique_names(layout.headings)
-    cells = {c: pd.Series(v, dtype=object) for c, v in zip(columns, layout.columns, strict=True)}
-    rows = np.array(layout.numbers)
+    cells = [c if isinstance(c, pd.Series) else pd.Series(c, dtype=object) for c in layout.columns]
+    rows = np.asarray(layout.numbers)
     return Table(
         name,
-        cells,
+        dict(zip(columns, cells, strict=True)),
         len(rows),
         lambda position: f"row {rows[position]}",
-        tuple(layout.notes),
+        (*notes, *layout.notes),
         unnamed,
-        _separator=grid.separator,
+        _separator=separator,
     )
+
+
+def _from_text(
+    data: bytes, name: str, separator: str | None, header: bool | None
+) -> tuple[Layout, str]:
+    if len(data) > LONG_TEXT:
+        from analysis.tables.bulk import read_long
+
+        return read_long(data, name, separator, header)
+    lines = data.decode().split("\n")
+    dialect = find_dialect(lines, name, separator)
+    return find_layout(split_lines(lines, dialect), header), dialect.separator
 
 
 def _read_bytes(path: Path) -> bytes | None:
     """The file's content, or None for Parquet, which is not read whole."""
     try:
         with path.open("rb") as file:
-            mark = file.read(4)
+            mark = file.peek(4)[:4]
             if mark == b"PAR1" or (path.suffix.lower() == ".parquet" and len(mark) < 4):
                 return None
-            too_long = path.stat().st_size > MAX_BYTES
-            raw = b"" if too_long else mark + file.read(MAX_BYTES)
+            size = path.stat().st_size
+            # A pipe has no size.
+            raw = b"" if size > MAX_BYTES else file.read((size or MAX_BYTES) + 1)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check its name and folder.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if too_long or len(raw) > MAX_BYTES:
+    if max(size, len(raw)) > MAX_BYTES:
         raise InputError(
-            f"{path} is larger than {MAX_BYTES // 10**6} MB, the limit for text and workbooks. "
+            f"{path} is larger than {MAX_BYTES // 10**6:,} MB, the limit for text. "
             "Save it as Parquet."
         )
     return raw
@@ -131,10 +146,13 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     cells = [column for _, column in frame.items()]
     if isinstance(frame.columns, pd.RangeIndex) and frame.columns.start == 0:
         headings = [""] * len(headings)
-    # An index that has a name, or holds labels or dates, is data.
+    # An index that has a name, or holds labels, dates or the only years, is data.
     for level in reversed(range(index.nlevels)):
         values, heading = index.get_level_values(level), label(index.names[level])
-        if (heading and heading not in headings) or (not heading and values.dtype.kind != "i"):
+        counted = values.dtype.kind in "iu" and len(values) > 0
+        if counted and not heading and not named(headings, TIME):
+            heading = "year" if 1500 <= values.min() <= values.max() <= 2200 else ""
+        if (heading and heading not in headings) or not (heading or counted):
             headings.insert(0, heading)
             cells.insert(0, pd.Series(values))
     columns, unnamed = unique_names(headings)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from numbers import Number
@@ -47,13 +47,22 @@ class Table:
     def columns(self) -> tuple[str, ...]:
         return tuple(self._cells)
 
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.columns)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the table came from delimited text."""
+        return bool(self._separator)
+
     @property
     def has_header(self) -> bool:
         return len(self.unnamed) < len(self.columns)
 
     def find(self, name: str) -> str | None:
         """The column of this name, in any case, or None."""
-        if name in self.columns:
+        if name in self._names:
             return name
         matches = [column for column in self.columns if fold(column) == fold(name)]
         if len(matches) > 1:
@@ -87,6 +96,20 @@ class Table:
     def cells(self, name: str) -> pd.Series:
         return self._cells[self.column(name)]
 
+    def without_rows(self, dropped: NDArray[np.bool_], note: str) -> "Table":
+        """The other rows, which keep their places in the file."""
+        rows = np.flatnonzero(~dropped)
+        return replace(
+            self,
+            _cells={name: cells.iloc[rows] for name, cells in self._cells.items()},
+            _length=len(rows),
+            _place=lambda position: self.place(rows[position]),
+            notes=(*self.notes, note),
+        )
+
+    def with_cells(self, name: str, cells: pd.Series, note: str) -> "Table":
+        return replace(self, _cells={**self._cells, name: cells}, notes=(*self.notes, note))
+
     def text(self, name: str) -> list[str]:
         """A column as labels. An empty cell is an empty string."""
         return [label(cell) for cell in self.cells(name)]
@@ -101,7 +124,7 @@ class Table:
         cells = self.cells(name)
         if cells.dtype.kind in "iuf":
             return bool(cells.notna().any())
-        sample = cells.iloc[:: 1 + len(cells) // _SAMPLE]
+        sample = numerals.without_notation(cells.iloc[:: 1 + len(cells) // _SAMPLE].tolist(), {})
         filled = [cell for cell in sample if not self.is_missing(cell)]
         return 0 < len(filled) <= 2 * sum(map(numerals.is_number, filled))
 
@@ -128,15 +151,16 @@ class Table:
         else:
             values = self._from_text(name, cells)
         flawed = np.isinf(values)
-        flaws = {
-            int(
-                position
-            ): f"{name} is {quote(cells.iloc[position])}, which is not a finite number. "
+        rows = np.flatnonzero(flawed)
+        codes, wrong = factorize(cells.iloc[rows]) if len(rows) else (rows, [])
+        messages = [
+            f"{name} is {quote(cell)}, which is not a finite number. "
             "Correct it, leave the cell empty, or declare it with --missing."
-            for position in np.flatnonzero(flawed)
-        }
+            for cell in wrong
+        ]
+        flaws = {row: messages[i] for row, i in zip(rows.tolist(), codes.tolist(), strict=True)}
         if self._missing:
-            declared = [numerals.read_number(code, ".") for code in self._missing]
+            declared = [_declared_number(code) for code in self._missing]
             flawed |= np.isin(values, [code for code in declared if code is not None])
         return (np.where(flawed, np.nan, values) if flawed.any() else values), flaws
 
@@ -149,7 +173,9 @@ class Table:
     def assumed_marks(self) -> list[str]:
         """A note for numbers such as 1,234 that are read one way though nothing proves it."""
         for name, cells in self._cells.items():
-            cell = next(filter(numerals.two_readings, cells.iloc[:_SAMPLE]), None)
+            if cells.dtype.kind == "i":
+                continue
+            cell = next(filter(numerals.two_readings, cells.iloc[:_SAMPLE].tolist()), None)
             if cell is None or self._proven_marks:
                 continue
             codes, distinct = factorize(cells)
@@ -162,11 +188,27 @@ class Table:
 
     def _from_text(self, name: str, cells: pd.Series) -> NDArray[np.float64]:
         if name not in self._converted:
-            codes, distinct = factorize(cells)
-            mark = self._decimal or self._decimal_mark(name, distinct, codes)
-            read = np.array([self._number(cell, mark) for cell in distinct] + [math.nan])
-            self._converted[name] = read[codes]
+            self._converted[name] = self._convert(name, cells)
         return self._converted[name].copy()
+
+    def _convert(self, name: str, cells: pd.Series) -> NDArray[np.float64]:
+        if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind == "U":
+            votes = numerals.proven_marks(cells.iloc[:_SAMPLE].tolist())
+            if mark := self._decimal or max(votes, key=votes.__getitem__, default=None):
+                from analysis.tables.bulk import plain_numbers
+
+                values, others = plain_numbers(cells, mark)
+                values[others] = self._numbers(*factorize(cells.iloc[others]), mark)
+                return values
+        codes, distinct = factorize(cells)
+        distinct = numerals.without_notation(distinct)
+        mark = self._decimal or self._decimal_mark(name, distinct, codes)
+        return self._numbers(codes, distinct, mark)
+
+    def _numbers(
+        self, codes: NDArray[np.intp], distinct: Sequence[Any], mark: str
+    ) -> NDArray[np.float64]:
+        return np.array([self._number(cell, mark) for cell in distinct] + [math.nan])[codes]
 
     @cached_property
     def _converted(self) -> dict[str, NDArray[np.float64]]:
@@ -194,7 +236,9 @@ class Table:
         marks = self._proven_marks
         if grouping == "strong" and written not in marks:
             return other
-        if not marks and (self._separator == "," or (written == "." and self._separator != ";")):
+        # Semicolons, and numbers kept as text in a workbook, are signs of a decimal comma.
+        foreign = self._separator in (";", "")
+        if not marks and (self._separator == "," or (written == "." and not foreign)):
             marks = {"."}
         if len(marks) == 1 and not (grouping and written in marks):
             return next(iter(marks))
@@ -207,7 +251,12 @@ class Table:
     @cached_property
     def _proven_marks(self) -> set[str]:
         texts = (c for c in self._cells.values() if c.dtype.kind not in "iufb")
-        return {mark for c in texts for mark in numerals.proven_marks(c.iloc[: 10 * _SAMPLE])}
+        return {mark for c in texts for mark in numerals.proven_marks(c.iloc[:_SAMPLE].tolist())}
+
+
+def _declared_number(code: str) -> float | None:
+    value = numerals.read_number(code, ".")
+    return numerals.read_number(code, ",") if value is None else value
 
 
 def _is_plain(cells: pd.Series) -> bool:

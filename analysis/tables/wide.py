@@ -9,10 +9,10 @@ import pandas as pd
 
 from analysis.errors import InputError
 from analysis.tables import names
-from analysis.tables.dates import is_calendar_label, year_in_heading
+from analysis.tables.dates import is_calendar_label, without_word, year_in_heading
 from analysis.tables.numerals import is_number
 from analysis.tables.sources import unique_names
-from analysis.tables.table import Table
+from analysis.tables.table import Table, label
 
 
 def time_headings(table: Table) -> dict[str, str]:
@@ -22,6 +22,10 @@ def time_headings(table: Table) -> dict[str, str]:
     if not times:
         years = {c: str(year) for c in named if (year := year_in_heading(c))}
         times = years if len({re.sub(r"\d", "", c) for c in years}) == 1 else {}
+    if not times:
+        found = {c: bare for c in named if (bare := without_word([c])) and bare[0] in names.TIME}
+        same = len({word for word, _ in found.values()}) == 1
+        times = {c: rest[0] for c, (_, rest) in found.items()} if same else {}
     others = [c for c in table.columns if c not in times]
     # Beside a column of times, numbered columns are sites.
     if any(names.key(c) in names.TIME and holds_times(table, c) for c in others):
@@ -30,7 +34,7 @@ def time_headings(table: Table) -> dict[str, str]:
 
 
 def holds_times(table: Table, column: str) -> bool:
-    return table.is_numeric(column) or is_calendar_label(table.text(column)[0])
+    return table.is_numeric(column) or is_calendar_label(label(table.cells(column).iloc[0]))
 
 
 def site_headings(table: Table) -> list[str]:
@@ -48,8 +52,12 @@ def stack(table: Table, headings: dict[str, str], role: str) -> tuple[Table, str
     size, sources = len(table), list(headings)
     rows = np.tile(np.arange(size), len(sources))
     cells = {column: table.cells(column).iloc[rows] for column in others}
-    cells[heading] = pd.Series(np.repeat(np.array(list(headings.values()), dtype=object), size))
-    cells[count] = pd.concat([table.cells(column) for column in sources], ignore_index=True)
+    codes, distinct = pd.factorize(np.array(list(headings.values()), dtype=object))
+    cells[heading] = pd.Series(pd.Categorical.from_codes(np.repeat(codes, size), distinct))
+    parts = [table.cells(column) for column in sources]
+    if len({part.dtype for part in parts}) > 1 and table.is_text:
+        parts = [part.astype(str) for part in parts]
+    cells[count] = pd.concat(parts, ignore_index=True)
 
     def place(position: int) -> str:
         return f"{table.place(position % size)}, column {sources[position // size]}"

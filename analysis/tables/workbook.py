@@ -1,16 +1,24 @@
 """From a sheet of an xlsx, xls or ods workbook to rows of cells."""
 
 import io
+import re
+import zipfile
+import zlib
 from typing import Any
 
 from analysis.errors import InputError
 from analysis.tables.layout import Grid, Row, holds_numbers
 from analysis.tables.names import fold, listing
 
+MAX_UNPACKED = 300_000_000
+MAX_CELLS = 20_000_000
+_FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
+
 
 def read_workbook(raw: bytes, name: str, sheet: str | int | None) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
+    _check_size(raw, name)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         if sheet is None:
@@ -35,6 +43,31 @@ def read_workbook(raw: bytes, name: str, sheet: str | int | None) -> Grid:
     if len(tables) > 1:
         raise InputError(f"{name} has several sheets: {listing(tables)}. Choose one with --sheet.")
     return grids[tables[0]]
+
+
+def _check_size(raw: bytes, name: str) -> None:
+    """A sheet is read as one rectangle, so a stray cell far away could use up all memory."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
+            if sum(part.file_size for part in parts) > MAX_UNPACKED:
+                raise InputError(
+                    f"{name} unpacks to more than {MAX_UNPACKED // 10**6} MB, the limit for a "
+                    "workbook. Save the sheet as CSV."
+                )
+            for part in (part for part in parts if "worksheets/" in part.filename):
+                cells = _FILLED.findall(archive.read(part))
+                last = max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b"")
+                width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(last)))
+                height = max((int(row) for _, row in cells), default=0)
+                if width * height > MAX_CELLS:
+                    raise InputError(
+                        f"{name} has a sheet that reaches to column {last.decode()} and row "
+                        f"{height:,}, more than the limit of {MAX_CELLS:,} cells. Delete stray "
+                        "cells, or save the sheet as CSV."
+                    )
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        pass  # An xls file is no archive, and the workbook reader reports a damaged one.
 
 
 def _named_sheet(titles: list[str], sheet: str, name: str) -> str:

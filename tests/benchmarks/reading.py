@@ -1,4 +1,7 @@
-"""Time and peak memory from a simulator's Parquet file to steps, against pandas.read_parquet."""
+"""Time and peak memory from a file to its steps, against pandas merely loading that file.
+
+python -m tests.benchmarks.reading [CASE ...]
+"""
 
 import subprocess
 import sys
@@ -6,20 +9,27 @@ import tempfile
 from pathlib import Path
 
 WRITE = """
-import numpy as np, pandas as pd
+import numpy as np, pyarrow as pa, pyarrow.csv
 random, row = np.random.default_rng(1), np.arange({rows})
-whole = {{name: random.integers(1, 999, {rows}) for name in
-          ("n", "food", "births", "starved", "recruits", "n_next")}}
-frame = pd.DataFrame(dict(run=row // 100, step=row % 100, survival=random.random({rows}), **whole))
-frame.to_parquet(path)
+def whole(*names):
+    return {{name: random.integers(1, 999, {rows}) for name in names}}
+def runs():
+    counts = whole("n", "food", "births", "starved", "recruits", "n_next")
+    return pa.table(dict(run=row // 100, step=row % 100, survival=random.random({rows}), **counts))
+def sites(length):
+    return pa.table(dict(site=row // length, year=1900 + row % length, **whole("count")))
 """
-JOBS = {
-    "pandas.read_parquet": "pd.read_parquet(path)",
-    "counts and steps": "c = read_counts(path); make_steps(c, covariates=c.default_covariates)",
+STEPS = "c = read_counts(path, each={}); make_steps(c, covariates=c.default_covariates)"
+# The sizes, how the file is written, how pandas loads it, and whether series stand alone.
+CASES = {
+    "runs.parquet": ((10**6, 10**7), "pa.parquet.write_table(runs(), path)", "parquet", False),
+    "runs.csv": ((10**6, 10**7), "pa.csv.write_csv(runs(), path)", "csv", False),
+    "sites.csv": ((10**6, 10**7), "pa.csv.write_csv(sites(100), path)", "csv", False),
+    "each.csv": ((5000 * 40,), "pa.csv.write_csv(sites(40), path)", "csv", True),
+    "small.csv": ((30,), "pa.csv.write_csv(sites(30), path)", "csv", False),
 }
 MEASURE = """
 import resource, sys, time, pandas as pd, pyarrow.parquet
-from analysis.tables import make_steps, read_counts
 path, start = sys.argv[1], time.perf_counter()
 {job}
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
@@ -28,17 +38,27 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 def measure(job, path):
     command = [sys.executable, "-c", MEASURE.format(job=job), str(path)]
-    return map(float, subprocess.check_output(command).split())
+    return tuple(map(float, subprocess.check_output(command).split()))
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "runs.parquet"
-        for rows in (10**6, 10**7):
-            measure(WRITE.format(rows=rows), path)
-            for name, job in JOBS.items():
-                seconds, megabytes = measure(job, path)
-                print(f"{rows:>10,} rows  {name:<25} {seconds:5.2f} s  {megabytes:5.0f} MB")
+    print(
+        "file                 rows  file MB   densdep s    MB   pandas s    MB   ratio: time memory"
+    )
+    for name in sys.argv[1:] or CASES:
+        sizes, write, kind, each = CASES[name]
+        for rows in sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder) / name
+                measure(WRITE.format(rows=rows) + write, path)
+                ours = measure("from analysis.tables import *; " + STEPS.format(each), path)
+                peer = measure(f"pd.read_{kind}(path)", path)
+                print(
+                    f"{name:<14} {rows:>10,} {path.stat().st_size / 1e6:8.0f} {ours[0]:11.2f} "
+                    f"{ours[1]:5.0f} {peer[0]:10.2f} {peer[1]:5.0f} {ours[0] / peer[0]:13.1f} "
+                    f"{ours[1] / peer[1]:6.1f}",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

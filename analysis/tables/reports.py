@@ -1,0 +1,52 @@
+"""Undo what a sheet laid out for reading does: totals among the rows, and merged cells."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from analysis.tables import names
+from analysis.tables.table import Table, factorize, label
+
+_SAMPLE = 2000
+
+
+def with_merged_cells_filled(table: Table) -> Table:
+    """Repeat a site or year that is written only where it changes.
+
+    A merged cell is saved so: its text in the first row, and nothing in the rest.
+    """
+    for column in names.named(table.columns, names.SERIES | names.PLACES | names.YEAR | {"region"}):
+        cells = table.cells(column)
+        head = [label(cell) for cell in cells.iloc[:_SAMPLE].tolist()]
+        repeated = any(a and a == b for a, b in pairwise(head))
+        counted = names.key(column) in names.COUNT and table.is_numeric(column)
+        if not head[0] or repeated or counted or head.count("") < 0.4 * len(head):
+            continue
+        codes, distinct = factorize(cells)
+        named = np.array([label(cell) != "" for cell in distinct] + [False])[codes]
+        above = np.maximum.accumulate(np.where(named, np.arange(len(table)), 0))
+        note = f"Empty cells of {column} are filled from above."
+        table = table.with_cells(column, cells.iloc[above], note)
+    return table
+
+
+def without_totals(table: Table, time: list[str], series: list[str], each: bool) -> Table:
+    """Drop subtotals, and a series of totals that pooling would count twice."""
+    dropped = np.zeros(len(table), dtype=bool)
+    found: list[str] = []
+    for column in (*time, *series):
+        cells = table.cells(column)
+        if cells.dtype.kind in "iufbM":
+            continue
+        codes, distinct = factorize(cells)
+        totals = [i for i, cell in enumerate(distinct) if names.is_total(label(cell))]
+        if not 0 < len(totals) < len(distinct):
+            continue
+        rows = np.flatnonzero(np.isin(codes, totals))
+        if each and column in series:
+            rows = rows[[table.is_missing(cell) for cell in table.cells(time[0]).iloc[rows]]]
+        dropped[rows] = True
+        found += [label(distinct[i]) for i in np.unique(codes[rows])]
+    if not found or dropped.all():
+        return table
+    return table.without_rows(dropped, f"Skipped as totals: {names.listing(found, 8)}.")
