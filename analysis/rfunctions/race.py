@@ -4,7 +4,9 @@ import math
 
 from analysis.compiled import kernel
 from analysis.rfunctions.descent import (
+    CAPACITY,
     DAMPING,
+    LATERAL,
     RATE,
     RSS,
     SIZE,
@@ -36,19 +38,25 @@ def _rescale(model: Model, table: Floats, point: Floats, work: Floats) -> None:
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
-def _keep_best(pool: Floats, size: int, keep: int) -> int:
-    """Move up to `keep` best points to the front, in order; of near ties in RSS, only the first."""
-    kept, floor = 0, -1.0
+def _keep_best(model: Model, pool: Floats, size: int, keep: int, apart: float) -> int:
+    """Move up to `keep` best points to the front, in order, and drop those that are alike."""
+    kept = 0
     while kept < keep:
         best, lowest = -1, math.inf
         for i in range(kept, size):
-            if floor < pool[i, RSS] < lowest:
+            if pool[i, RSS] < lowest:
                 best, lowest = i, pool[i, RSS]
         if best < 0:
             break
         for j in range(STORED):
             pool[kept, j], pool[best, j] = pool[best, j], pool[kept, j]
-        kept, floor = kept + 1, lowest * (1 + _ALIKE)
+        for i in range(kept + 1, size):
+            if pool[i, RSS] <= lowest * (1 + _ALIKE):
+                shift = abs(pool[i, CAPACITY] - pool[kept, CAPACITY])
+                shift += abs(pool[i, LATERAL] - pool[kept, LATERAL])
+                if shift < apart * model.spread:
+                    pool[i, RSS] = math.inf
+        kept += 1
     return kept
 
 
@@ -59,7 +67,7 @@ def race(
     """Race the `given` points of `pool` and new starts. Return how many are left, best first.
 
     A row of `plan` is a round: (fresh starts, hops from the points so far, steps of descent, points
-    kept).
+    kept, and the distance in standard deviations of x at which points of like RSS stay apart).
     """
     size = given
     for i in range(given):
@@ -82,5 +90,5 @@ def race(
                 model, table, pool[i], steps, _TOLERANCE, work
             ):
                 pool[i, DAMPING] = _SETTLED
-        size = _keep_best(pool, size, int(plan[lap, 3]))
+        size = _keep_best(model, pool, size, int(plan[lap, 3]), plan[lap, 4])
     return size

@@ -13,7 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.rfunctions.candidates import Candidate
-from analysis.rfunctions.descent import DAMPING, RSS, STORED, Floats, Model, descend, workspace
+from analysis.rfunctions.descent import (
+    CAPACITY,
+    DAMPING,
+    NONLINEAR,
+    RSS,
+    SHAPE,
+    STORED,
+    Floats,
+    Model,
+    descend,
+    workspace,
+)
+from analysis.rfunctions.domain import SHAPE_DOMAIN
 from analysis.rfunctions.race import race
 from analysis.rfunctions.sample import Sample
 from analysis.rfunctions.starts import draws
@@ -66,7 +78,7 @@ def search(
     def run(stage: _Stage, given: Sequence[Floats], effort: float) -> Floats:
         whole = sample.n <= 2 * stage.cells
         table = sample.table if whole else sample.summary(candidate.covariates, stage.cells)
-        plan, u = _plan(stage, level, math.ceil(effort * stage.starts[level]))
+        plan, u = _plan(stage, level, math.ceil(effort * stage.starts[level]), whole)
         pool = np.concatenate([*given, np.empty((len(u), STORED))])
         found = pool[: max(1, race(model, table, pool, len(pool) - len(u), u, plan, work))].copy()
         polish(found[0])
@@ -77,6 +89,8 @@ def search(
         return found
 
     given = [*nested, *(hint[None] for hint in hints)]
+    if candidate.nonlinear is not None:
+        given.append(_fans(model.spread))
     if sample.n <= _SHORT:
         found = run(_THOROUGH, given, effort)
     else:
@@ -89,6 +103,18 @@ def search(
         polish(simpler)
     found[0], converged = polished[0]
     return found, converged
+
+
+def _fans(spread: float) -> Floats:
+    """Starts at which the nonlinear term acts much as a vertical one: a ≈ 0, and K off to one side.
+
+    The curves then fan out from K. The basin is narrow, so drawn starts often miss it.
+    """
+    points = np.zeros((4, STORED))
+    points[:, SHAPE] = math.log(SHAPE_DOMAIN[0])
+    points[:, CAPACITY] = 2 * spread * np.array([-1, -1, 1, 1])
+    points[:, NONLINEAR] = 0.25 / spread * np.array([-1, 1, -1, 1])
+    return points
 
 
 def _polished(sample: Sample, model: Model, start: Floats, work: Floats) -> tuple[Floats, bool]:
@@ -108,12 +134,14 @@ def _polished(sample: Sample, model: Model, start: Floats, work: Floats) -> tupl
 
 
 @lru_cache(maxsize=256)
-def _plan(stage: _Stage, level: int, starts: int) -> tuple[Floats, Floats]:
+def _plan(stage: _Stage, level: int, starts: int, whole: bool) -> tuple[Floats, Floats]:
     """The rounds as `race` takes them, and the draws that they use up."""
     hops = math.ceil(starts * _HOPS_PER_START)
+    # Distant optima that tie on a summary may differ much on all rows.
+    apart = math.inf if whole else 0.5
     rounds = []
     for entering in [(starts, 0), *[(0, hops)] * stage.generations[level]]:
         for lap, (steps, share) in enumerate(stage.rounds):
             kept = max(stage.finalists, share * sum(entering))
-            rounds.append((*((0, 0) if lap else entering), steps, kept))
+            rounds.append((*((0, 0) if lap else entering), steps, kept, apart))
     return np.array(rounds, float), draws(starts + hops * stage.generations[level])
