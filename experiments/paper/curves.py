@@ -1,0 +1,79 @@
+"""The paper's Figure 2: simulated growth rates against density, with the fitted curves."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+import ibm
+from analysis import Ranking
+from analysis.plots.style import COLOURS, axes
+from experiments.paper.published import COMPETITIONS, NOISES, Cell
+
+if TYPE_CHECKING:
+    from experiments.paper.reproduction import Reproduction
+
+_PRESET = "p2"
+_NOISY, _CONSTANT = "0.78", "0.3"
+_OURS = {"color": COLOURS[0], "lw": 1.8}
+_EXTREMES = {"color": COLOURS[0], "lw": 1.0, "ls": ":"}
+_PAPER = {"color": COLOURS[1], "lw": 1.6, "ls": "--"}
+
+
+def draw(reproduction: "Reproduction") -> Figure:
+    figure = Figure(figsize=(10.5, 11), layout="constrained")
+    panels = figure.subplots(len(COMPETITIONS), len(NOISES), sharex=True)
+    for competition, row in zip(COMPETITIONS, panels, strict=True):
+        cells = [Cell(competition, _PRESET, noise) for noise in NOISES]
+        # Runs in a constant environment keep to few densities, so these steps start from each.
+        constant = ibm.simulate(
+            ibm.Scenario.preset(_PRESET, competition=competition),
+            initial=range(1, 1 + max(int(reproduction.series[cell]["n"].max()) for cell in cells)),
+            steps=1,
+            replicates=6,
+            seed=reproduction.seed,
+        )
+        for cell, ax in zip(cells, row, strict=True):
+            noisy = reproduction.series[cell]
+            _points(axes(ax), noisy, _NOISY)
+            _points(ax, constant[constant["n"] <= noisy["n"].max()], _CONSTANT)
+            _curves(ax, cell, reproduction.rankings[cell])
+        row[0].set_ylabel("R = ln(N′ / N)")
+    for ax in panels[-1]:
+        ax.set_xlabel("ln N")
+    legend = {
+        "noisy environment": {"color": _NOISY, "marker": "o", "ls": ""},
+        "constant environment": {"color": _CONSTANT, "marker": "o", "ls": ""},
+        "our winner, mean environment": _OURS,
+        "our winner, poor and good years (10th, 90th percentile)": _EXTREMES,
+        "the paper's choice, where it differs": _PAPER,
+    }
+    handles = [Line2D([], [], **style) for style in legend.values()]  # type: ignore[arg-type]
+    figure.legend(handles, legend, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _points(ax: Axes, rows: pd.DataFrame, colour: str) -> None:
+    alive = rows[rows["n_next"] > 0]
+    growth = np.log(alive["n_next"] / alive["n"])
+    ax.plot(np.log(alive["n"]), growth, ".", ms=2.5, mew=0, color=colour, rasterized=True)
+
+
+def _curves(ax: Axes, cell: Cell, ranking: Ranking) -> None:
+    ax.set_ylim(ax.get_ylim())
+    best, steps = ranking.best, ranking.steps
+    x = np.linspace(steps.x.min(), steps.x.max(), 200)
+    ax.plot(x, best.predict(np.exp(x)), **_OURS)  # type: ignore[arg-type]
+    for percentile in (10, 90):
+        year = {name: np.percentile(steps.covariates[name], percentile) for name in best.means}
+        ax.plot(x, best.predict(np.exp(x), year), **_EXTREMES)  # type: ignore[arg-type]
+    paper = next(fit for fit in ranking.fits if fit.candidate == cell.published())
+    text = f"ours: {cell.label(best.candidate)}\npaper: {cell.label(paper.candidate)}"
+    if paper is not best and paper.ok:
+        ax.plot(x, paper.predict(np.exp(x)), **_PAPER)  # type: ignore[arg-type]
+    ax.text(0.03, 0.03, text, transform=ax.transAxes, fontsize="small")
+    noise = "food and weather" if cell.noise == "both" else cell.noise
+    ax.set_title(f"{cell.competition}, {noise} noise", fontsize="medium", loc="left")

@@ -1,0 +1,141 @@
+"""Simulate and fit the 36 scenarios of the paper's table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import analysis
+import ibm
+from analysis.threads import Progress, threaded_map
+from experiments.paper.published import CELLS, Cell
+from ibm.checks import one_of
+from ibm.design import choose_seed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The paper gives the number of runs, but no length or starting size.
+DESIGNS: dict[str, dict[str, Any]] = {
+    "series": {"initial": 10, "steps": 100, "replicates": 50},
+    "ladder": {"initial": range(1, 401), "steps": 1, "replicates": 50},
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction:
+    """Our winners beside those of Johst, Lima & Berryman (2013).
+
+    Attributes:
+        series: The simulated rows of each `(competition, preset, noise)`.
+        rankings: The ranking of each.
+    """
+
+    design: str
+    candidates: str
+    seed: int
+    series: Mapping[Cell, pd.DataFrame]
+    rankings: Mapping[Cell, analysis.Ranking]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each scenario. `paper_delta` is the AIC by which the paper's choice trails."""
+        return pd.DataFrame([_row(cell, ranking) for cell, ranking in self.rankings.items()])
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """Every candidate of every scenario, with its estimates."""
+        tables = {cell: ranking.table for cell, ranking in self.rankings.items()}
+        fits = pd.concat(tables, names=[*Cell._fields, None]).drop(columns="series")
+        return fits.reset_index(list(Cell._fields)).reset_index(drop=True)
+
+    @property
+    def agreement(self) -> dict[str, int]:
+        """How many scenarios agree in "form", in "terms", in "both", and "exactly".
+
+        Only "exactly" asks which covariate drives each term.
+        """
+        table = self.table
+        form, terms = table["form_agrees"], table["terms_agree"]
+        exact = [r.best.candidate == cell.published() for cell, r in self.rankings.items()]
+        counts = {"form": form, "terms": terms, "both": form & terms, "exactly": exact}
+        return {name: int(sum(agrees)) for name, agrees in counts.items()}
+
+    def figure(self) -> "Figure":
+        """The paper's Figure 2, R against ln N for the preset p2, with the fitted curves."""
+        from experiments.paper.curves import draw
+
+        return draw(self)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the series, all fits, the table as CSV and Markdown, and the figure."""
+        from experiments.paper.saving import save
+
+        save(self, folder, force=force)
+
+    def __repr__(self) -> str:
+        return f"Reproduction(design={self.design!r}, seed={self.seed}, {self.agreement})"
+
+
+def reproduce(
+    *,
+    design: str = "series",
+    candidates: str = "paper",
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Simulate and fit the 36 scenarios of Table 1 in Johst, Lima & Berryman (2013).
+
+    Args:
+        design: "series" is 50 runs of 100 steps from N = 10. "ladder" is one step from each N in
+            1…400, 50 times.
+        candidates: The "paper" set, or "all" assignments of covariates to perturbations.
+        seed: Each scenario gets a seed of its own from it, so the 36 results are independent.
+    """
+    runs = DESIGNS[one_of("design", design, DESIGNS)]
+    one_of("candidates", candidates, ("paper", "all"))
+    chosen = choose_seed(seed)
+    words = np.random.SeedSequence(chosen).generate_state(len(CELLS))
+    seeds = dict(zip(CELLS, words.tolist(), strict=True))
+
+    def one(cell: Cell) -> tuple[pd.DataFrame, analysis.Ranking]:
+        scenario = ibm.Scenario.preset(cell.preset, competition=cell.competition, noise=cell.noise)
+        rows = ibm.simulate(scenario, seed=seeds[cell], threads=1, **runs)
+        covariates = cell.covariates()
+        return rows, analysis.fit(rows, covariates=covariates, candidates=candidates, threads=1)
+
+    with threaded_map(threads, len(CELLS), progress) as apply:
+        series, rankings = zip(*apply(one, CELLS), strict=True)
+    return Reproduction(
+        design,
+        candidates,
+        chosen,
+        dict(zip(CELLS, series, strict=True)),
+        dict(zip(CELLS, rankings, strict=True)),
+    )
+
+
+def _row(cell: Cell, ranking: analysis.Ranking) -> dict[str, Any]:
+    best, paper = ranking.best, cell.published()
+    ours = best.candidate
+    trailing = next(fit for fit in ranking.fits if fit.candidate == paper)
+    return {
+        **cell._asdict(),
+        "form": ours.form,
+        "perturbations": ours.perturbations,
+        "paper_form": paper.form,
+        "paper_perturbations": paper.perturbations,
+        "paper_delta": trailing.aic - best.aic,
+        "form_agrees": ours.form == paper.form,
+        "terms_agree": ours.perturbations == paper.perturbations,
+        "vertical": ours.vertical,
+        "lateral": ours.lateral,
+        "nonlinear": ours.nonlinear,
+        "paper_nonlinear": paper.nonlinear,
+        "n": best.n,
+    }

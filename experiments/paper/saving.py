@@ -1,0 +1,71 @@
+"""The folder of a reproduction, which gets all of its files or none."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from experiments.formats import to_csv
+from experiments.paper.comparison import markdown
+from experiments.paper.published import CELLS
+from ibm.atomic import check_target
+from ibm.errors import InputError
+from ibm.parquet import write_blocks
+
+if TYPE_CHECKING:
+    from experiments.paper.reproduction import Reproduction
+
+_SERIES = {cell: Path("series", f"{'-'.join(cell)}.parquet") for cell in CELLS}
+_FILES = (*_SERIES.values(), *map(Path, ("fits.csv", "figure2.png", "table.csv", "table.md")))
+
+
+def unused_folder(name: str) -> Path:
+    """`name`, or else the first of `name-2`, `name-3`… that does not exist."""
+    paths = (Path(name if number == 1 else f"{name}-{number}") for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def check_folder(folder: Path, *, force: bool) -> None:
+    """Refuse, before the work, a folder that cannot take the results."""
+    for name in reversed(_FILES):
+        target = folder / name
+        base = _existing(target.parent)
+        if not base.is_dir():
+            raise InputError(f"{base} is a file. Give --out the name of a folder.")
+        check_target(base / target.relative_to(base).parts[0], force=force)
+
+
+def save(reproduction: "Reproduction", folder: str | os.PathLike[str], *, force: bool) -> None:
+    with _staged(Path(folder), force) as stage:
+        for cell, rows in reproduction.series.items():
+            columns = {str(name): column.to_numpy() for name, column in rows.items()}
+            write_blocks(stage / _SERIES[cell], [columns], dict(rows.attrs))
+        (stage / "fits.csv").write_text(to_csv(reproduction.fits), encoding="utf-8")
+        (stage / "table.csv").write_text(to_csv(reproduction.table), encoding="utf-8")
+        (stage / "table.md").write_text(markdown(reproduction), encoding="utf-8")
+        reproduction.figure().savefig(stage / "figure2.png", dpi=120)
+
+
+@contextmanager
+def _staged(folder: Path, force: bool) -> Iterator[Path]:
+    """Yield a hidden folder on the same disk, whose files move to `folder` when all are written."""
+    check_folder(folder, force=force)
+    with TemporaryDirectory(".partial", ".", _existing(folder)) as hidden:
+        stage = Path(hidden, "results")
+        (stage / "series").mkdir(parents=True)
+        yield stage
+        check_folder(folder, force=force)
+        if not folder.exists():
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            stage.rename(folder)
+            return
+        (folder / "series").mkdir(exist_ok=True)
+        for name in _FILES:
+            (stage / name).replace(folder / name)
+
+
+def _existing(path: Path) -> Path:
+    return next(base for base in (path, *path.parents) if base.exists())
