@@ -1,8 +1,17 @@
+from .census import plot_census as plot_census
+from .census import plot_census_rates as plot_census_rates
 from .diagnostics import plot_autocorrelation as plot_autocorrelation
 from .diagnostics import plot_partial_rate_correlation as plot_partial_rate_correlation
 from .diagnostics import plot_residuals as plot_residuals
 from .forecast import plot_fan as plot_fan
 from .forecast import plot_risk as plot_risk
+from .life_tables import plot_life_table as plot_life_table
+from .matrices import plot_elasticities as plot_elasticities
+from .matrices import plot_ltre as plot_ltre
+from .matrices import plot_projection as plot_projection
+from .matrices import plot_stages as plot_stages
+from .matrices import plot_stochastic_growth as plot_stochastic_growth
+from .matrices import plot_transient as plot_transient
 from .rfunctions import plot_rfunction as plot_rfunction
 from .rfunctions import plot_series as plot_series
 from .rfunctions import plot_weights as plot_weights

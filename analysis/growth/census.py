@@ -1,0 +1,264 @@
+"""Growth rates from counts over time: every estimator, for each series and window."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.diagnosis.settings import checked_level
+from analysis.errors import InputError
+from analysis.growth import curves, trends
+from analysis.growth.rates import doubling_time, multiplier
+from analysis.growth.trends import Array
+from analysis.tables import Counts, Source, read_counts
+from analysis.tables.names import listing
+from analysis.threads import Progress
+
+ERROR_MODELS = {
+    "regression": "observation error in ln N",
+    "drift": "process noise in ln N",
+    "state-space": "both, in ln N",
+    "exponential": "observation error in N",
+    "logistic": "observation error in N",
+}
+# Each estimator on ln N, with the fewest counts that leave it a variance to estimate.
+_TRENDS = {
+    "regression": (trends.regression, 3),
+    "drift": (trends.drift, 3),
+    "state-space": (trends.state_space, 5),
+}
+_CURVES = {"exponential": curves.fit_exponential, "logistic": curves.fit_logistic}
+_COLUMNS = (
+    *("series", "window", "estimator", "error_model", "status", "n", "start", "end"),
+    *("r", "r_se", "r_low", "r_high", "lambda", "lambda_low", "lambda_high"),
+    *("doubling_time", "halving_time", "intercept", "process_variance", "process_variance_low"),
+    *("process_variance_high", "observation_variance", "n0", "n0_se", "k", "k_se", "rss"),
+)
+ZEROS = "zeros left out"
+MOST_CASES = 20_000
+MOST_COUNTS = 1_000_000
+
+Window = str | tuple[Any, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """What `fit_census` finds.
+
+    Attributes:
+        rates: One row for each series, window and estimator, with its `error_model` and `status`.
+            `n` counts were used, from `start` to `end`. `r`, `lambda` and the process variance are
+            per `step`; doubling and halving times are in the unit of the time column.
+            `intercept` is the trend's ln N at `start`, and `n0` a curve's N there. A column that
+            an estimator lacks is NaN.
+        steps: For each pair of successive counts, r = ln(next_count / count) / interval and λ.
+        counts: The counts, as `series, time, count`.
+        level: The confidence level of the intervals.
+        step: The time that rates refer to.
+        unit: The unit of time, if the table tells it.
+        notes: The reader's choices.
+        warnings: Reasons to doubt an estimate.
+    """
+
+    rates: pd.DataFrame
+    steps: pd.DataFrame = field(repr=False)
+    counts: pd.DataFrame = field(repr=False)
+    level: float
+    step: float
+    unit: str | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def per(self) -> str:
+        """The time that rates refer to, in words: "year" or "7 days"."""
+        if self.step == 1:
+            return self.unit or "unit of time"
+        return f"{self.step:g} {self.unit + 's' if self.unit else 'units of time'}"
+
+
+def fit_census(
+    source: Source | Counts,
+    *,
+    estimators: str | Sequence[str] = tuple(ERROR_MODELS),
+    windows: str | Sequence[Window] | None = None,
+    level: float = 0.95,
+    step: float = 1,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Census:
+    """Estimate the growth rate of each series of counts. Intervals of time may be unequal.
+
+    Args:
+        source: A file, a DataFrame, or what `read_counts` returned.
+        estimators: Any of "regression" (ln N on time), "drift" (a random walk on ln N),
+            "state-space" (a random walk counted with error), and the least-squares curves
+            "exponential" and "logistic". The logistic's r is the rate at low density.
+        windows: Spans of time to fit apart, ends included: "1959:1982", "1983:" or (1983, None).
+        level: The confidence level of the intervals.
+        step: Give rates per this much time.
+        progress: Called with the series done and their total.
+        **reading: The options of `read_counts`.
+    """
+    chosen, level = _estimators(estimators), checked_level(level)
+    if not isinstance(step, Real) or not 1e-12 <= step <= 1e12:
+        raise InputError(f"--step must be a positive number, from 1e-12 to 1e12, not {step!r}.")
+    # No counts are paired by a usual step here, so the reader need not look for one.
+    read = (
+        source if isinstance(source, Counts) else read_counts(source, step=1, each=True, **reading)
+    )
+    spans, counts = _windows(windows, read), read.to_frame()
+    _check_size(read, len(spans), len(counts))
+    rows = []
+    groups = counts.groupby("series", observed=True)
+    for done, (label, own) in enumerate(groups, 1):
+        times, values = own["time"].to_numpy(), own["count"].to_numpy()
+        for window, (first, last) in spans.items():
+            inside = (times >= first) & (times <= last)
+            for name in chosen:
+                row = {"series": label, "window": window, "estimator": name}
+                rows.append(row | _estimate(name, times[inside], values[inside], level, step))
+        if progress:
+            progress(done, len(groups))
+    rates = pd.DataFrame(rows, columns=_COLUMNS)
+    _check_enough(read, rates, windows is not None)
+    notes = tuple(note for note in read.notes if not note.startswith("Step:"))
+    warnings = (*_unread(read), *_doubts(rates))
+    steps = _step_rates(counts, step)
+    return Census(rates, steps, counts, level, float(step), read.clock.unit, notes, warnings)
+
+
+def _estimators(wanted: str | Sequence[str]) -> list[str]:
+    parts = wanted.split(",") if isinstance(wanted, str) else wanted
+    names = [str(part).strip().lower().replace("_", "-") for part in parts]
+    if not names or not set(names) <= set(ERROR_MODELS):
+        raise InputError(f"--estimators is {wanted!r}. Choose among: {listing(ERROR_MODELS)}.")
+    return list(dict.fromkeys(names))
+
+
+def _windows(
+    wanted: str | Sequence[Window] | None, counts: Counts
+) -> dict[str, tuple[float, float]]:
+    spans = {}
+    given: list[Any] = []
+    for window in [wanted] if isinstance(wanted, str) else wanted or ["all"]:
+        given += window.split(",") if isinstance(window, str) else [window]
+    for window in given:
+        ends = window
+        if isinstance(window, str):
+            whole = window.strip().lower() in ("all", "full")
+            # A time of day has colons of its own.
+            ends = ["", ""] if whole else window.split(".." if ".." in window else ":")
+        if not isinstance(ends, tuple | list) or len(ends) != 2:
+            raise InputError(
+                f"--window is {window!r}. Write it FROM:TO, such as 1959:1982 or 1983:. In Python, "
+                "give a list of such texts or of pairs."
+            )
+        ends = [end.strip() if isinstance(end, str) else end for end in ends]
+        first, last = (None if end in ("", None) else counts.clock.read(end) for end in ends)
+        label = ":".join("" if end is None else counts.show_time(end) for end in (first, last))
+        span = (-math.inf if first is None else first, math.inf if last is None else last)
+        if span[0] >= span[1]:
+            raise InputError(f"--window {label} must end after it starts.")
+        spans["all" if label == ":" else label] = span
+    return spans
+
+
+def _check_size(counts: Counts, windows: int, length: int) -> None:
+    for size, limit, what in (
+        (len(counts.labels) * windows, MOST_CASES, "series × windows"),
+        (length, MOST_COUNTS, "counts"),
+    ):
+        if size > limit:
+            raise InputError(
+                f"{counts.name} gives {size:,} {what}, and the limit is {limit:,}. Split the table."
+            )
+
+
+def _estimate(name: str, times: Array, counts: Array, level: float, step: float) -> dict[str, Any]:
+    found: dict[str, Any] = {"status": curves.TOO_FEW}
+    if name in _TRENDS:
+        trend, fewest = _TRENDS[name]
+        positive = counts > 0
+        times = times[positive]
+        if len(times) >= fewest:
+            found = dict(trend((times - times[0]) / step, np.log(counts[positive]), level))
+            found["status"] = curves.OK if positive.all() else ZEROS
+        elif len(times) == 2 and name == "drift":
+            start, end = np.log(counts[positive])
+            found = {"r": (end - start) * step / np.ptp(times), "intercept": start}
+            found["status"] = "no interval" if positive.all() else ZEROS
+    else:
+        curve = _CURVES[name](times / step, counts)
+        found = {key: getattr(curve, key) for key in ("status", "k", "k_se", "rss")}
+        if curve.status in (curves.OK, curves.NO_CEILING):
+            found |= trends.interval(curve.r, curve.r_se, curve.df, level)
+            found |= {"n0": curve.n0, "n0_se": curve.n0_se}
+        if math.isinf(curve.k):
+            del found["k"]
+    r = found.get("r", math.nan)
+    for end in ("", "_low", "_high"):
+        found[f"lambda{end}"] = multiplier(found.get(f"r{end}", math.nan))
+    return found | {
+        "error_model": ERROR_MODELS[name],
+        "n": len(times),
+        "start": times[0] if len(times) else math.nan,
+        "end": times[-1] if len(times) else math.nan,
+        "doubling_time": step * doubling_time(r),
+        "halving_time": step * doubling_time(-r),
+    }
+
+
+def _step_rates(counts: pd.DataFrame, step: float) -> pd.DataFrame:
+    after = counts.groupby("series", observed=True)[["time", "count"]].shift(-1)
+    pairs = counts.assign(interval=after["time"] - counts["time"], next_count=after["count"])
+    pairs = pairs.dropna().reset_index(drop=True)
+    with np.errstate(all="ignore"):
+        r = (np.log(pairs["next_count"]) - np.log(pairs["count"])) * step / pairs["interval"]
+        r = r.where(pairs["count"] > 0)
+        return pairs.assign(r=r.where(np.isfinite(r)), **{"lambda": np.exp(r)})
+
+
+def _check_enough(counts: Counts, rates: pd.DataFrame, windowed: bool) -> None:
+    if rates.empty:
+        raise InputError(f"{counts.name} has no usable series. {listing(_unread(counts), 3)}")
+    for window, own in rates.groupby("window", sort=False):
+        if own["status"].eq(curves.TOO_FEW).all():
+            first, last = (counts.show_time(end(counts.time)) for end in (np.min, np.max))
+            where = f" in the window {window} (its times run from {first} to {last})" * windowed
+            raise InputError(
+                f"{counts.name} has too few counts{where}. Drift needs 2 above zero, the logistic "
+                "4, the state-space model 5 and the others 3."
+            )
+
+
+def _unread(counts: Counts) -> list[str]:
+    return [f"The series {label} is left out: {why}" for label, why in counts.problems.items()]
+
+
+def _doubts(rates: pd.DataFrame) -> list[str]:
+    keys = [key for key in ("series", "window") if rates[key].nunique() > 1]
+
+    def cases(rows: pd.DataFrame) -> str:
+        names = dict.fromkeys(" ".join(row) for row in rows[keys].to_numpy())
+        return f" ({listing(names, 5)})" if keys else ""
+
+    doubts = []
+    if len(zeros := rates[rates["status"] == ZEROS]):
+        doubts.append(
+            f"A count of 0 has no logarithm{cases(zeros)}. The estimators on ln N leave zeros out, "
+            "and so miss a crash or an extinction. If 0 means not counted, give --missing 0."
+        )
+    line, walk = (rates[rates["estimator"] == name] for name in ("regression", "drift"))
+    if len(line) and len(walk):
+        sure_line, sure_walk = ((x["r_low"] * x["r_high"] > 0).to_numpy() for x in (line, walk))
+        if len(split := line[sure_line & ~sure_walk]):
+            doubts.append(
+                f"The regression finds a trend, but drift alone could explain it{cases(split)}. "
+                "The regression's interval is too narrow if the true growth varies over time."
+            )
+    return doubts

@@ -1,0 +1,1 @@
+"""Matrix models: their long-run growth, projection, random environments and comparisons."""

@@ -1,0 +1,89 @@
+"""The dominant eigenvalue and its vectors, for a matrix that is not negative off its diagonal.
+
+The life cycle is first cut into classes of stages that all lead to one another. The eigenvalues
+are those of the classes, and in each the one with the largest real part is real and simple. So the
+right root is found where others have the same modulus, and zeros in the vectors are exact.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+from scipy.sparse import csgraph, csr_array
+
+Array = NDArray[np.float64]
+Stages = NDArray[np.intp]
+
+_TIE = 1e-11
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`right` and `left` sum to 1, and are None where they are not unique.
+
+    `leading` are the classes that have the dominant `root`. `others` are the other eigenvalues.
+    """
+
+    root: float
+    right: Array | None
+    left: Array | None
+    others: NDArray[np.complex128]
+    classes: list[Stages]
+    leading: list[Stages]
+
+    @property
+    def sensitivities(self) -> Array | None:
+        """The root's derivative by each entry, which exists if only one class has the root."""
+        if len(self.leading) > 1 or self.left is None or self.right is None:
+            return None
+        return np.outer(self.left, self.right) / (self.left @ self.right)
+
+
+def find_classes(matrix: Array) -> list[Stages]:
+    count, labels = csgraph.connected_components(csr_array(matrix != 0), connection="strong")
+    return sorted((np.flatnonzero(labels == label) for label in range(count)), key=min)
+
+
+def find_spectrum(matrix: Array) -> Spectrum:
+    classes = find_classes(matrix)
+    blocks = [matrix[np.ix_(stages, stages)] for stages in classes]
+    values, pivots = [], []
+    for stages, block in zip(classes, blocks, strict=True):
+        own, left, right = linalg.eig(block, left=True)
+        top = own.real.argmax()
+        values.append(own)
+        pivots.append(int(stages[np.abs(left[:, top] * right[:, top]).argmax()]))
+    roots = np.array([own.real.max() for own in values])
+    best = roots.argmax()
+    tied = np.flatnonzero(roots >= roots[best] - _TIE * np.abs(values[best]).max())
+    starts, root = [pivots[i] for i in tied], float(roots[best])
+    every = np.concatenate(values)
+    return Spectrum(
+        root, _vector(matrix, root, starts), _vector(matrix.T, root, starts),
+        np.delete(every, every.real.argmax()), classes, [classes[i] for i in tied],
+    )  # fmt: skip
+
+
+def _vector(matrix: Array, root: float, starts: list[int]) -> Array | None:
+    """The eigenvector lives on what follows a leading class that leads to no other such class."""
+    graph = csr_array(matrix.T != 0)
+    reached = [csgraph.breadth_first_order(graph, i, return_predecessors=False) for i in starts]
+    last = [stages for stages in reached if not np.isin(stages[1:], starts).any()]
+    if len(last) > 1:
+        return None
+    start, rest = last[0][0], last[0][1:]
+    vector = np.zeros(len(matrix))
+    vector[start] = 1
+    system = root * np.eye(len(rest)) - matrix[np.ix_(rest, rest)]
+    vector[rest] = np.abs(np.linalg.solve(system, matrix[rest, start]))
+    return vector / vector.sum()
+
+
+def find_period(matrix: Array, stages: Stages) -> int:
+    """The greatest common divisor of the lengths of the loops in one class; 0 if it has none."""
+    links = matrix[np.ix_(stages, stages)] != 0
+    depth = csgraph.shortest_path(csr_array(links), unweighted=True, indices=0).astype(int)
+    first, second = np.nonzero(links)
+    return math.gcd(*np.unique(depth[first] + 1 - depth[second]).tolist())
