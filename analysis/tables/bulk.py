@@ -66,8 +66,10 @@ def read_long(
     for chunk, column in zip(chunks, layout.columns, strict=True):
         chunk.append(_compact(pa.array(column[before:], pa.string())))
     numbers.append(np.array(layout.numbers[before:], dtype=np.int32))
-    cells = [_joined(chunks.pop(0)) for _ in layout.columns]
-    pa.default_memory_pool().release_unused()
+    cells = []
+    while chunks:
+        cells.append(_joined(chunks.pop(0)))
+        pa.default_memory_pool().release_unused()
     notes = layout.notes + [f"Skipped {comments:,} comment lines among the rows."] * bool(comments)
     whole = replace(layout, columns=cells, numbers=np.concatenate(numbers), notes=notes)
     return whole, dialect.separator

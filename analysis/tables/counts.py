@@ -327,7 +327,7 @@ def _choices(roles: Roles, labels: tuple[str, ...], each: bool) -> list[str]:
     if roles.series:
         chosen += f" Series: {', '.join(roles.series)} ({len(labels):,} of them)."
     notes = [roles.layout, chosen] if roles.layout else [chosen]
-    if roles.next_count is None:
+    if not all(map(str.isdecimal, labels)) and roles.next_count is None:
         spellings = Counter(map(fold, labels))
         if alike := [label for label in labels if spellings[fold(label)] > 1]:
             notes.append(

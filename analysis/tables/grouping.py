@@ -33,9 +33,13 @@ def number_series(table: Table, columns: Sequence[str], count: str) -> Numbered:
 
 
 def _number_integers(values: NDArray[np.integer]) -> tuple[NDArray[np.int32], list[int]]:
-    """Works on the runs of equal values, which in a sorted table are few."""
+    """By a look-up table if they lie close together, and else by their runs of equal values."""
     if not len(values):
         return np.zeros(0, dtype=np.int32), []
+    if values.min() >= 0 and (high := int(values.max())) <= len(values):
+        seen = np.zeros(high + 1, dtype=bool)
+        seen[values] = True
+        return (np.cumsum(seen, dtype=np.int32) - 1)[values], np.flatnonzero(seen).tolist()
     starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
     heads = values[starts]
     distinct = np.unique(heads)
@@ -60,6 +64,28 @@ def _number_column(table: Table, column: str, count: str) -> Numbered:
                 f"{table.where(orphans[0])}: {column} is empty. Name the series in every row."
             )
     return codes, tuple(labels)
+
+
+def count_distinct(table: Table, columns: Sequence[str]) -> int:
+    """How many different rows these columns have. A hash table would be many times slower."""
+    key, size = np.zeros(len(table), dtype=np.int64), 1
+    for column in columns:
+        cells = table.cells(column)
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu":
+            codes = _number_integers(cells.to_numpy())[0]
+        else:
+            codes = (factorize(cells)[0] + 1).astype(np.int32)
+        if size > 2**32:
+            key, size = np.unique(key, return_inverse=True)[1], len(table)
+        key *= int(codes.max()) + 1
+        key += codes
+        size *= int(codes.max()) + 1
+    if size <= 8 * len(table):
+        seen = np.zeros(size, dtype=bool)
+        seen[key] = True
+        return int(np.count_nonzero(seen))
+    key.sort()
+    return int(np.count_nonzero(key[1:] != key[:-1])) + 1
 
 
 def _natural(text: str) -> tuple[list[tuple[int, str]], str]:

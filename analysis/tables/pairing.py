@@ -76,7 +76,9 @@ def make_steps(counts: Counts, *, covariates: Sequence[str] = (), lag: int = 1) 
     for expression in expressions:
         values = drivers[expression.text][keep]
         drivers[expression.text] = np.log(values, out=values) if expression.log else values
-    log_count, growth = start[keep], end[keep]
+    growth = end[keep]
+    del end
+    log_count = start[keep]
     np.log(log_count, out=log_count)
     np.log(growth, out=growth)
     growth -= log_count
@@ -135,7 +137,8 @@ def _rows_at(counts: Counts, shift: int) -> NDArray[np.intp]:
     series, time, step = counts.series, counts.time, _step_of_rows(counts)
     size = len(time)
     # Nearly always it is `shift` rows on. The others are found by bisection within their series.
-    found = np.arange(shift, size + shift).clip(0, max(size - 1, 0))
+    found = np.arange(shift, size + shift)
+    found.clip(0, max(size - 1, 0), out=found)
     miss = time[found]
     miss -= time
     miss /= step
@@ -173,7 +176,7 @@ def _pair(counts: Counts, sieve: _Sieve) -> Floats:
         return end
     sieve.usable[:-1] = counts.series[1:] == counts.series[:-1]
     sieve.usable[-1] = False
-    if (partner > np.arange(1, len(end) + 1)).any():
+    if (partner > np.arange(1, len(end) + 1, dtype=np.int32)).any():
         # Counts are closer than the step. Overlapping steps would use the same growth twice.
         reached = 0
         for row in np.flatnonzero(partner >= 0):

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from analysis.errors import InputError
 from analysis.tables import names, wide
 from analysis.tables.clock import holds_dates, holds_labelled_times
 from analysis.tables.expressions import parse_expression
+from analysis.tables.grouping import count_distinct
 from analysis.tables.table import Table
 
 Columns = str | int | Sequence[str] | None
@@ -164,25 +164,31 @@ def _find_time(table: Table, free: list[str]) -> list[str]:
     dated = [column for column in usable if holds_dates(table, column)]
     if len(year) == len(month) == 1 and len(day) <= 1 and not dated:
         parts = [*year, *month, *day]
-        return parts if _distinct(table, parts) > _distinct(table, year) else year
+        return parts if count_distinct(table, parts) > count_distinct(table, year) else year
     finer = names.named(free, names.WEEK | names.QUARTER | names.DAY | names.DAY_OF_YEAR)
     if len(year) == len(finer) == 1 and not dated:
         groups = names.named(free, names.SERIES | names.WEAK_SERIES)
         parts = [*year, *finer]
-        tells_more = _distinct(table, [*groups, *parts]) > _distinct(table, [*groups, *year])
+        tells_more = count_distinct(table, [*groups, *parts]) > count_distinct(
+            table, [*groups, *year]
+        )
         if tells_more and _years(table, year[0], 1):
             return parts
     found = [c for c in usable if names.key(c) in names.TIME]
     if len(found) == 2 and len(year) == 1 and year[0] in found:
         # A year beside a finer time is the time, unless the finer one tells more rows apart.
         groups = names.named(free, names.SERIES | names.WEAK_SERIES)
-        if _distinct(table, [*groups, *year]) == _distinct(table, [*groups, *found]):
+        if count_distinct(table, [*groups, *year]) == count_distinct(table, [*groups, *found]):
             return year
         if dated and dated != year:
             found = dated
     # Other times beside a date, such as its year and month, only repeat it.
     if len(found) > 1 and len(dated) == 1:
-        found = dated if _distinct(table, dated) == _distinct(table, [*found, *dated]) else found
+        found = (
+            dated
+            if count_distinct(table, dated) == count_distinct(table, [*found, *dated])
+            else found
+        )
     found = (
         found
         or dated
@@ -240,7 +246,7 @@ def _is_identifier(table: Table, column: str) -> bool:
     values = table.parse(column)[0]
     if names.key(column) == "number":
         return column == table.columns[0] and np.array_equal(values, np.arange(len(values)) + 1)
-    distinct = _distinct(table, [column])
+    distinct = count_distinct(table, [column])
     in_blocks = np.count_nonzero(np.diff(values)) + 1 == distinct
     in_turn = np.array_equal(values[distinct:], values[:-distinct])
     return distinct <= len(table) / 3 and (in_blocks or in_turn)
@@ -296,22 +302,12 @@ def _find_count(table: Table, free: list[str]) -> str:
     return found[0]
 
 
-def _distinct(table: Table, columns: Sequence[str]) -> int:
-    key = np.zeros(len(table), dtype=np.int64)
-    count = 1
-    for column in columns:
-        codes, values = pd.factorize(table.cells(column), use_na_sentinel=False)
-        key, combined = pd.factorize(key * len(values) + codes)
-        count = len(combined)
-    return count
-
-
 def _find_series(table: Table, free: list[str], time: list[str]) -> list[str]:
     def groups_rows(column: str) -> bool:
-        return 1 < _distinct(table, [column]) <= len(table) / 2
+        return 1 < count_distinct(table, [column]) <= len(table) / 2
 
     strong = [c for c in names.named(free, names.SERIES) if groups_rows(c)]
-    times = _distinct(table, time)
+    times = count_distinct(table, time)
     if times == len(table):
         return (strong or [c for c in names.named(free, names.PLACES) if groups_rows(c)])[:1]
     # A few repeated times are a mistake to report, and no sign of several series.
@@ -321,7 +317,7 @@ def _find_series(table: Table, free: list[str], time: list[str]) -> list[str]:
     found: list[str] = []
     separated = times
     for column in known:
-        if (now := _distinct(table, [*time, *found, column])) > separated or (
+        if (now := count_distinct(table, [*time, *found, column])) > separated or (
             not found and column in strong
         ):
             found.append(column)
@@ -334,7 +330,7 @@ def _find_series(table: Table, free: list[str], time: list[str]) -> list[str]:
         if names.key(column) not in names.NOT_SERIES
         and not table.is_numeric(column)
         and groups_rows(column)
-        and _distinct(table, [*time, column]) == len(table) >= 1.5 * times
+        and count_distinct(table, [*time, column]) == len(table) >= 1.5 * times
     ]
     if len(labels) > 1:
         raise _undecided(table, "series", labels)

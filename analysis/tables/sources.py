@@ -88,7 +88,7 @@ def _from_file(
         return Table(name, stored, stored.length, lambda position: f"row {position + 1}")
     if is_workbook:
         layout, separator = find_layout(read_workbook(raw, name, sheet), header), ""
-        notes = []
+        notes: list[str] = []
     else:
         raw, notes = to_utf8(raw, name, encoding)
         layout, separator = _from_text(raw, name, separator, header)

@@ -38,6 +38,8 @@ def find_spacing(
     within = series[1:] == series[:-1]
     gaps, owners = np.diff(time)[within], series[1:][within]
     leeway = DATE_LEEWAY if clock.has_dates or _dated(gaps, clock) else _rounding(time, gaps)
+    if len(gaps) and gaps.min() == gaps.max():
+        gaps, owners = gaps[:1], owners[:1]
     steps = np.full(len(labels), np.nan)
     if step is None and len(gaps):
         step = _usual(gaps, leeway, clock)

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 from analysis import InputError
@@ -41,6 +43,13 @@ def test_row_order_is_never_taken_for_time(save):
         ("year,N|1990,5|1991,-7|1992,6", "row 3: N is -7, and a count cannot be negative"),
         ("year,N|1990,5|,7|1992,6", "row 3: there is a count but no time"),
         ("year,N|1990,5|199l,7|1992,6", "row 3: year is '199l'"),
+        ("year,n,mean density|1990,10,5.2|1991,12,6.1", "any of n, mean density"),
+        ("year,x,y,pairs|1990,55,3,5|1991,55,3,6", "any of x, y, pairs"),
+        ("year,sheep,z|1990,~500,5|1991,c. 700,7", "any of sheep, z"),
+        ("year,sheep,rain|1990,,5|1991,,7", "count column was not found"),
+        ("year,name,value|1990,N,5|1990,rain,2|1991,N,6|1991,rain,3", "different variables"),
+        ("date,N|Jun-15,5|Jun-22,6|Jun-29,7|Jul-06,8", "a day or a month"),
+        ("year,week,N|2021,52,5|2021,53,6|2022,1,7", "row 3: year, week is '2021-W53'"),
         ("year,logN|1990,5.1|1991,6.2", "sounds like a logarithm"),
         ("year,1990,1991,1992|sheep,5,6,7|snow,1,2,3", "row of counts with --count"),
         ("year,N,snow|1990,,5|1991,,7", "no counts in N"),
@@ -145,6 +154,10 @@ def test_unseen_differences_do_not_split_a_series(save):
         ("5-Jan-2021 2-Feb-2021 2-Mar-2021", 28, "day", "2021-03-30"),
         ("20201230 20201231 20210101", 1, "day", "2021-01-02"),
         ("2020-01-01T00:00 2020-01-01T12:00 2020-01-02T00:00", 0.5, "day", "2020-01-02 12:00:00"),
+        ("2020-W52 2020-W53 2021-W01", 7, "day", "2021-01-11"),
+        ("déc.-19 janv.-20 févr.-20", 1, "month", "2020-03-01"),
+        ("2010-04-14 2011-06-18 2012-06-18", 1, "year", "2013-06-18"),
+        ("Day0 Day2 Day4", 2, None, "6"),
         ("0.1 0.2 0.3", 0.1, None, "0.4"),
     ],
 )
@@ -166,6 +179,71 @@ def test_an_unclear_order_of_day_and_month_is_refused_until_named(save):
 def test_year_and_month_make_one_time(save):
     counts = read_counts(save("year,month,N|1990,Nov,1|1990,Dec,2|1991,Jan,3|1991,Mar,4"))
     assert (counts.time.tolist(), len(counts.labels)) == ([0, 1, 2, 4], 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("year,week,N|2019,51,5|2019,52,5|2020,1,5", [0, 7, 14]),
+        ("year,doy,N|2020,365,5|2020,366,5|2021,1,5", [0, 1, 2]),
+        ("year,quarter,N|2019,Q3,5|2019,Q4,5|2020,Q1,5", [0, 3, 6]),
+        ("Jahr;Monat;N|2019;Oktober;5|;Dezember;5|;November;5", [0, 1, 2]),
+        ("Datum;N|Dez 19;5|Jan 20;5|Mrz 20;5", [0, 1, 3]),
+        ("fecha;N|1 de enero de 2020;5|1 de febrero de 2020;5", [0, 1]),
+        ("date;N|Monday, 6 January 2020;5|Monday, 13 January 2020;5", [0, 7]),
+        ("date,time,N|2020-01-01,08:00,5|2020-01-02,09:00,5", [0, 1]),
+        ("season,N|Winter 1990/91,5|Winter 1991/92,5", [1990, 1991]),
+        ("year,N|98,5|99,5|00,5|01,5", [1998, 1999, 2000, 2001]),
+        ("jar,day 0,day 2,day 4|A,5,5,5", [0, 2, 4]),
+    ],
+)
+def test_times_in_words_and_parts(save, text, times):
+    assert read_counts(save(text)).time.tolist() == times
+
+
+def test_the_second_part_of_a_time_is_not_assumed_to_be_a_month(save):
+    with pytest.raises(InputError, match="month, week, quarter or day"):
+        read_counts(save("year,visit,N|2019,1,5|2019,2,6"), time="year,visit")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [1990.62, 1991.58, 1992.65, 1993.6, 1994.61, 1995.63],
+        np.float32(1990 + np.arange(6) / 12),
+        np.round(1990 + np.arange(6) / 12, 7),
+    ],
+)
+def test_inexact_decimal_years_lose_no_step(times):
+    assert len(make_steps(read_counts(pd.DataFrame({"year": times, "N": 5}))).x) == 5
+
+
+@pytest.mark.parametrize("column", ["plot", "population"])
+def test_places_counted_one_after_the_other_are_not_joined(save, column):
+    text = f"{column},t,pairs|1,1,5|1,2,6|1,3,9|2,4,50|2,5,60|2,6,90"
+    counts = read_counts(save(text))
+    assert (counts.count_column, make_steps(counts).time.tolist()) == ("pairs", [1, 2, 4, 5])
+
+
+def test_row_numbers_are_no_counts(save):
+    assert read_counts(save("Number,t,hares|1,1,9|2,2,7|3,3,8|4,4,5")).count_column == "hares"
+
+
+def test_sites_may_have_numbers_for_names(save):
+    counts = read_counts(save("year,205,101|1990,1,4|1991,2,5|1992,3,6"), wide=True)
+    assert (counts.labels, counts.count.tolist()) == (("101", "205"), [4, 5, 6, 1, 2, 3])
+
+
+def test_a_covariate_in_a_row_turns_the_table(save):
+    counts = read_counts(save(",1990,1991,1992|hares,1,2,3|z,7,8,9"), covariates=["log(z)"])
+    assert (counts.count.tolist(), counts.column("z").tolist()) == ([1, 2, 3], [7, 8, 9])
+
+
+def test_a_misspelt_name_is_pointed_out(save):
+    counts = read_counts(
+        save("site,t,N" + "".join(f"|Hirta,{t},5" for t in range(5)) + "|Hrita,5,5")
+    )
+    assert any("check their names: Hrita" in note for note in counts.notes)
 
 
 def test_rounded_decimal_years_make_steps(save):

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from analysis import InputError
-from analysis.tables import make_steps, read_counts
+from analysis.tables import make_steps, parquet, read_counts, workbook
 
 FRAME = pd.DataFrame({"year": [1990, 1991, 1992], "N": [1.234, 2.345, 3.456]})
 RUNS = pd.DataFrame(
@@ -66,6 +66,27 @@ def test_a_truncated_file_is_refused(tmp_path, save, suffix, message):
             read_counts(save(path.read_bytes()[:size], f"cut.{suffix}"))
 
 
+def test_numbers_kept_as_text_in_a_workbook_need_their_mark(tmp_path):
+    FRAME.astype({"N": str}).to_excel(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match=r"may be 1\.234 or 1234"):
+        read_counts(tmp_path / "book.xlsx")
+    assert read_counts(tmp_path / "book.xlsx", decimal="comma").count[0] == 1234
+
+
+def test_input_past_a_limit_is_refused(tmp_path, monkeypatch):
+    with pd.ExcelWriter(tmp_path / "book.xlsx", engine="openpyxl") as book:
+        FRAME.to_excel(book, sheet_name="counts")
+        book.sheets["counts"]["ZZ50000"] = "stray"
+    with pytest.raises(InputError, match="column ZZ and row 50,000"):
+        read_counts(tmp_path / "book.xlsx")
+    monkeypatch.setattr(workbook, "MAX_UNPACKED", 100)
+    with pytest.raises(InputError, match="unpacks to more"):
+        read_counts(tmp_path / "book.xlsx")
+    monkeypatch.setattr(parquet, "MAX_ROWS", 4)
+    with pytest.raises(InputError, match="5 rows, over the limit"):
+        read_counts(write_runs(tmp_path / "runs.parquet", 1))
+
+
 def test_a_simulation_needs_no_options(tmp_path):
     counts = read_counts(write_runs(tmp_path / "runs.parquet", 1))
     assert counts.default_covariates == ("log(food)",)
@@ -96,7 +117,7 @@ def test_the_runs_of_a_sweep_are_told_apart_by_cell(tmp_path, partitioned):
 def test_an_index_may_hold_the_time(tmp_path):
     frame = pd.DataFrame({"N": [4, 5, 6]}, pd.RangeIndex(1990, 1993, name="year"))
     frame.to_parquet(tmp_path / "a.parquet")
-    for source in (frame, frame["N"], tmp_path / "a.parquet"):
+    for source in (frame, frame["N"], frame.rename_axis(None), tmp_path / "a.parquet"):
         assert read_counts(source).time.tolist() == [1990, 1991, 1992]
     weekly = frame.set_axis(pd.date_range("2020-03-20", periods=3, freq="7D", tz="Europe/Oslo"))
     assert read_counts(weekly).time.tolist() == [0, 7, 14]

@@ -40,6 +40,9 @@ SAME = {
     "empty rows and columns": ",,,,|," + PLAIN.replace("|", ",||,"),
     "any case": "YEAR , n ,Snow|" + BODY,
     "unsorted": "year,N,snow|" + "|".join(BODY.split("|")[::-1]),
+    "lines saved as one cell": "|".join(f'"{line}"' for line in PLAIN.split("|")[:-1]),
+    "rows that R chose": "year N snow|"
+    + "|".join(f"{3 * i + 2} {row}" for i, row in enumerate(BODY.replace(",", " ").split("|")[:4])),
     "row names of R": '"year" "N" "snow"|'
     + "|".join(f'"{i}" {row}' for i, row in enumerate(BODY.replace(",", " ").split("|")[:4], 1)),
 }
@@ -171,6 +174,49 @@ def test_formatted_numbers_come_back(tmp_path_factory, values, style):
 def test_reading_text_imports_nothing_slow(save):
     code = (
         f"import sys, analysis.tables as t; t.make_steps(t.read_counts({str(save(PLAIN))!r})); "
-        "print({'scipy', 'numba', 'charset_normalizer', 'python_calamine'} & set(sys.modules))"
+        "print({'scipy', 'numba', 'charset_normalizer', 'python_calamine', "
+        "'analysis.tables.bulk'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_stray_byte_in_utf8_keeps_its_letter(save):
+    text = "site,t,N\nÖland,1,5\nÖland,2,6\nÖland,3,7\n".encode()
+    counts = read_counts(save(text.replace("Ö".encode(), b"\xd6", 1)), series="site")
+    assert counts.labels == ("Öland",)
+
+
+def test_a_hash_may_begin_a_name_but_a_row_behind_one_is_reported(save):
+    assert read_counts(save("nest,t,N|#1,1,5|#1,2,6|#2,1,7|#2,2,8")).labels == ("#1", "#2")
+    counts = read_counts(save(PLAIN.replace("1993", "#1993")))
+    assert counts.time.tolist() == [1990, 1991, 1992]
+    assert "Skipped row 5" in counts.notes[0]
+
+
+def test_a_file_that_ends_within_a_row_is_noted(save):
+    assert "Row 5 is short" in read_table(save(PLAIN.removesuffix("0,2.5|"))).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [("12%;0,5 %;NA", [12, 0.5, np.nan]), ("TRUE;false;", [1, 0, np.nan])],
+)
+def test_a_column_of_percentages_or_truth_values(save, cells, values):
+    text = "t;z|" + "|".join(f"{t};{cell}" for t, cell in enumerate(cells.split(";")))
+    np.testing.assert_array_equal(read_table(save(text)).numbers("z"), values)
+
+
+@pytest.mark.parametrize("cell", ["12%", "TRUE"])
+def test_one_percentage_or_truth_value_among_numbers_is_a_flaw(save, cell):
+    with pytest.raises(InputError, match="row 2"):
+        read_table(save(PLAIN.replace("0.5", cell))).numbers("snow")
+
+
+def test_a_code_for_missing_may_have_a_decimal_comma(save):
+    path = save(SAME["decimal comma"].replace("0,5", "-99,9"))
+    assert np.isnan(read_table(path, missing="-99,9").numbers("snow")[0])
+
+
+def test_a_high_code_for_missing_is_pointed_out(save):
+    notes = read_counts(save("t,N|1,5|2,9999|3,7")).notes
+    assert any("--missing=9999" in note for note in notes)
