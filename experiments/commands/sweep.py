@@ -57,7 +57,7 @@ def command(
     from ibm import InputError
 
     if dry_run:
-        estimate = experiments.estimate_sweep(plan, out, workers=workers, force=force)
+        estimate = experiments.estimate_sweep(plan, out, workers=workers, force=force, notify=_note)
         _print_estimate(estimate, out, format)
         if scheduler:
             _note("The time is for this machine. The scheduler was not contacted.")
@@ -81,8 +81,8 @@ def command(
             failed, first = failed + len(failures), first or "".join(failures[:1])
     if failed:
         _note(
-            f"Warning: {failed:,} of {sweep.cell_count:,} cells have no result. The column status of "
-            f"{out / 'cells.parquet'} says why. The first {first}"
+            f"Warning: {failed:,} of {sweep.cell_count:,} cells have no result. The column status "
+            f"of {out / 'cells.parquet'} says why. The first {first}"
         )
     totals = {"cells": sweep.cell_count, "computed": sweep.computed, "failed": failed}
     _print({"folder": str(out), "seed": sweep.seed, **totals}, format)

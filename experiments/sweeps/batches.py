@@ -29,7 +29,7 @@ OK = "ok"
 # The cell would fail again. One that crashed was failed by the machine, and is tried again.
 FAILED, CRASHED = "failed", "crashed"
 # A batch ends once it holds this many rows of series, or their like in memory.
-BATCH_ROWS = 2**18
+BATCH_ROWS = 2**19
 _FIT_ROW = 10
 
 

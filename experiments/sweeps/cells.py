@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any, Self
 
@@ -18,6 +18,16 @@ RUN_DEFAULTS = {"initial": 10, "steps": 100, "replicates": 50, "repeat": 0}
 PARAMETERS = ("preset", *SCENARIO_DEFAULTS, *RUN_DEFAULTS)
 SERIES = ("food_series", "survival_series")
 MAX_CELLS = 1_000_000
+_NOISY = ("noise", ("food", "weather", "both"))
+# Parameters that matter only where another has one of these values.
+NEEDS = {
+    "dominants": ("competition", ("mixed",)),
+    "exponent": ("competition", ("intermediate",)),
+    "food_noise": ("noise", ("food", "both")),
+    "weather_noise": ("noise", ("weather", "both")),
+    "distribution": _NOISY,
+    "autocorrelation": _NOISY,
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +71,7 @@ class Cell:
         # Defaults are left out, so a parameter added to Scenario one day changes no number.
         changed = [pair for pair in values.items() if pair[1] != SCENARIO_DEFAULTS[pair[0]]]
         number = _digest(f"{preset} {sorted(changed)} {runs}".replace("-0.0)", "0.0)"))
-        design = replace(design, seed=_digest(f"{seed} {number}"))
+        design = Design(**vars(design) | {"seed": _digest(f"{seed} {number}")})
         return cls(number, {"preset": str(preset), **values, **runs}, design)
 
 

@@ -4,6 +4,7 @@ import io
 import math
 import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from experiments.sweeps.cells import Settings
 from experiments.sweeps.folder import Folder
 from experiments.sweeps.layout import Layout
 from experiments.sweeps.plans import PlanSource, read_plan
-from experiments.sweeps.processes import local_workers, worker_count
+from experiments.sweeps.processes import Notify, local_workers, worker_count
 from experiments.sweeps.resuming import Work, seed_for
 from experiments.sweeps.schemas import encoded
 
@@ -50,6 +51,7 @@ def estimate_sweep(
     *,
     workers: int | None = None,
     force: bool = False,
+    notify: Callable[[str], None] | None = None,
 ) -> SweepEstimate:
     """Check a plan as `run_sweep` would, and time random cells of it. Nothing is written."""
     count, checked = worker_count(workers), read_plan(plan)
@@ -61,7 +63,10 @@ def estimate_sweep(
     layout = Layout(checked, seed_for(checked, earlier))
     left = np.concatenate(Work.found(layout, folder, earlier).stretches)
     count = max(1, min(count, len(left)))
-    seconds, size = _extrapolate(layout, left) if len(left) else (0.0, 0.0)
+    notify = notify or (lambda message: None)
+    for warning in layout.warnings():
+        notify(warning)
+    seconds, size = _extrapolate(layout, left, notify) if len(left) else (0.0, 0.0)
     return SweepEstimate(
         cells=len(layout),
         to_compute=len(left),
@@ -72,12 +77,12 @@ def estimate_sweep(
     )
 
 
-def _extrapolate(layout: Layout, left: np.ndarray) -> tuple[float, float]:
+def _extrapolate(layout: Layout, left: np.ndarray, notify: Notify) -> tuple[float, float]:
     """Seconds on one core, and bytes. Short and long cells are tried apart, as they cost apart."""
     classes = np.log10(layout.rows[left]).astype(int)
     groups = [left[classes == magnitude] for magnitude in np.unique(classes)]
     seconds = size = 0.0
-    with local_workers(1, _TRIAL_ROWS, lambda message: None) as workers:
+    with local_workers(1, _TRIAL_ROWS, notify) as workers:
 
         def run(cells: list[Settings], limit: float) -> Outcome:
             batch = Batch(cells=cells, seed=layout.seed, recipe=layout.plan.recipe, seconds=limit)

@@ -96,6 +96,14 @@ class Folder:
                     "Choose another, or move that away."
                 )
 
+    def refuse_missing_parts(self) -> None:
+        """Without its batches a finished folder would look empty, and be overwritten."""
+        if (self.path / "cells.parquet").exists() and not (self.path / _HOMES["cells"]).is_dir():
+            raise InputError(
+                f"{self.path} has results but no {_HOMES['cells']}, so it can be read but not "
+                "continued. Restore that, choose another --out, or start afresh with --force."
+            )
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Sole use of the folder. The system frees the lock when its process ends in any way."""
@@ -120,9 +128,9 @@ class Folder:
 
     def parts(self) -> list[Part]:
         """The batches whose files are all there and whole, in order."""
-        return [part for name in self._names("cells") if (part := self._part(name))]
+        return [part for name in self.names("cells") if (part := self._part(name))]
 
-    def _names(self, kind: str) -> list[str]:
+    def names(self, kind: str) -> list[str]:
         home = self.path / _HOMES[kind]
         return sorted(filter(_NAME.fullmatch, os.listdir(home))) if home.is_dir() else []
 
@@ -145,14 +153,14 @@ class Folder:
         """Remove what an interruption left half done, and any other batch that is not listed."""
         wanted = {part.name for part in parts}
         for kind in reversed(_HOMES):
-            for name in set(self._names(kind)) - wanted:
+            for name in set(self.names(kind)) - wanted:
                 self.file(kind, name).unlink()
 
     def clear(self) -> None:
         """Remove all results. The record stays, to show whose folder this is."""
-        self.keep_only([])
         for name in ("cells.parquet", "fits.parquet"):
             (self.path / name).unlink(missing_ok=True)
+        self.keep_only([])
         shutil.rmtree(self.path / "parts", ignore_errors=True)
         if (series := self.path / "series").is_dir() and not any(series.iterdir()):
             series.rmdir()
@@ -186,7 +194,7 @@ class Folder:
 
     def join(self, kind: str, *, ladders: bool) -> None:
         """Write cells.parquet or fits.parquet, holding one row group at a time."""
-        tables = self.tables(kind, self._names("cells"), ladders=ladders)
+        tables = self.tables(kind, self.names("cells"), ladders=ladders)
         held = next(tables)
         with (
             self._replacing(self.path / f"{kind}.parquet") as partial,

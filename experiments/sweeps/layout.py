@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.sweeps.cells import SERIES, Cell, Settings, describe
+from experiments.sweeps.cells import NEEDS, SERIES, Cell, Settings, describe
 from experiments.sweeps.plans import Plan
 from ibm.errors import InputError
 
@@ -36,6 +36,8 @@ class Layout:
         self.numbers = np.empty(self._per_point * len(self._twins), np.int64)
         self.rows = np.empty_like(self.numbers)
         self.ladders = False
+        self._idle = NEEDS.keys() & self.settings(0).keys()
+        self._idle |= NEEDS.keys() & {k for factor in plan.factors for one in factor for k in one}
         self.series: dict[str, tuple[float, ...]] = {}
         for position in range(len(self.numbers)):
             self._record(position, self.cell(position))
@@ -63,6 +65,14 @@ class Layout:
             raise InputError(f"{self.plan.name}{place}: {error}") from None
         return cell
 
+    def warnings(self) -> list[str]:
+        """One for each setting that no cell uses. A plot over it would show chance alone."""
+        return [
+            f"Warning: {name} has no effect, since no cell has {other} {' or '.join(values)}."
+            for name, (other, values) in NEEDS.items()
+            if name in self._idle
+        ]
+
     def _varied(self, position: int) -> Settings:
         varied: Settings = {}
         for factor in reversed(self._factors):
@@ -74,6 +84,8 @@ class Layout:
         design = cell.design
         self.numbers[position], self.rows[position] = cell.number, len(design.runs) * design.steps
         self.ladders |= len(design.sizes) > 1
+        if self._idle:
+            self._idle = {k for k in self._idle if cell.parameters[NEEDS[k][0]] not in NEEDS[k][1]}
         for name in SERIES:
             if label := cell.parameters[name]:
                 self.series[label] = getattr(design.scenario, name)

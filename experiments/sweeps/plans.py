@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from experiments.sweeps.axes import Sample, grid_values
 from experiments.sweeps.batches import Recipe
 from experiments.sweeps.cells import MAX_CELLS, Settings
@@ -78,20 +76,29 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _plain(value: Any, name: str = "", depth: int = 0) -> Any:
     """What a Python caller may pass, such as arrays and ranges, as TOML would give it."""
-    if type(value) in (int, float, str, bool) or depth > 5:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
         return value
+    if depth > 5:
+        raise InputError(f"{name} has lists or tables nested too deeply. Flatten it.")
     if isinstance(value, Mapping):
-        return {k: _plain(item, k, depth + 1) for k, item in value.items() if item is not None}
+        # A range in a grid is an axis, even that of `initial`.
+        return {
+            key: _plain(item, f"[grid] {key}" if name == "grid" else key, depth + 1)
+            for key, item in value.items()
+            if item is not None
+        }
     if isinstance(value, range):
-        if name == "initial" and value and value.step > 0:
-            return f"{value[0]}:{value[-1]}:{value.step}"
+        if (name == "initial" or (name, depth) == ("[grid] initial", 3)) and value.step > 0:
+            return f"{value.start}:{value.stop - 1}:{value.step}"
         if value[MAX_CELLS:]:
             raise InputError(f"{name} has more than {MAX_CELLS:,} values. Give fewer.")
-    if isinstance(value, np.generic) or hasattr(value, "tolist"):
-        return _plain(value.tolist(), name, depth + 1)
     if isinstance(value, list | tuple | range):
         return [_plain(item, name, depth + 1) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise InputError(f"{name} takes finite numbers or text in quotes, not {str(value)[:60]}.")
 
 
 def _checked(name: str, document: dict[str, Any], home: Path) -> Plan:

@@ -68,11 +68,11 @@ def plot_sweep(
         raise InputError(f"No cell here has a value of {value}. Choose another --value.")
     second = y or by
     bins = max(2, min(12, round((len(cells) / 4) ** 0.5)))
-    across, other = (
-        Levels.of(cells[name], bins if name in sweep.sampled else None)
-        for name in (x, second or "repeat")
-    )
-    if not second:
+    sample = sweep.plan.get("sample", {})
+    across = Levels.of(cells[x], sample.get(x), bins)
+    if second:
+        other = Levels.of(cells[second], sample.get(second), bins)
+    else:
         other = Levels("", np.zeros(len(cells), int), [""], np.zeros(1), False)
     if len(across.labels) * len(other.labels) > _MOST_SQUARES:
         raise InputError(f"{x} and {second} have too many values to draw. Narrow it with --where.")

@@ -1,6 +1,8 @@
 """A sweep's results as DataFrames."""
 
 import os
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -58,19 +60,17 @@ class Sweep:
         named = (name for name in names if name in PARAMETERS and name != "repeat")
         return tuple(name for name in named if self.cells[name].nunique(dropna=False) > 1)
 
-    @cached_property
-    def sampled(self) -> tuple[str, ...]:
-        """Those of `axes` that come from a Latin hypercube or Sobol sample."""
-        return tuple(name for name in self.axes if name in self._record["plan"].get("sample", {}))
+    @property
+    def plan(self) -> dict[str, Any]:
+        """The latest plan that added cells, as a mapping that `run_sweep` takes."""
+        return {**deepcopy(self._record["plan"]), "seed": self.seed}
 
     def series(self, cell: int | None = None) -> "pd.DataFrame":
         """The rows of all cells, or of one. If they were not kept, one is simulated again."""
         if cell is not None and not (self.cells["cell"] == cell).any():
             raise InputError(f"{self.folder} has no cell {cell}. Take one from the column cell.")
         if self._record["recipe"].get("keep_series"):
-            files = [str(Folder(self.folder).file("series", name)) for name in self._names]
-            wanted = None if cell is None else [("cell", "=", int(cell))]
-            return pq.read_table(files, schema=SERIES_SCHEMA, filters=wanted).to_pandas()
+            return self._kept_series(cell)
         if cell is None or self._record["stream_version"] != STREAM_VERSION:
             raise InputError(
                 f"{self.folder} has no series, since its plan has keep_series = false. "
@@ -83,6 +83,23 @@ class Sweep:
         settings |= {name: self._record["series"].get(row[name]) for name in SERIES}
         columns = collect(Cell.checked(settings, self.seed).design, None, None)
         return series_table({"cell": np.full(len(columns["n"]), int(cell)), **columns}).to_pandas()
+
+    def _kept_series(self, cell: int | None) -> "pd.DataFrame":
+        folder = Folder(self.folder)
+        names = folder.names("series") if self.complete else self._names
+        files = [str(folder.file("series", name)) for name in names]
+        wanted = None if cell is None else [("cell", "=", int(cell))]
+        cells = self.cells if cell is None else self.cells[self.cells["cell"] == cell]
+        with suppress(pa.ArrowInvalid, OSError):
+            rows = pq.read_table(
+                files, schema=SERIES_SCHEMA, filters=wanted, page_checksum_verification=True
+            )
+            if len(rows) == cells["rows"].sum():
+                return rows.to_pandas()
+        raise InputError(
+            f"A file of {self.folder / 'series'} is missing or damaged. Delete any that does not "
+            "open, and run the sweep again."
+        )
 
     @cached_property
     def _record(self) -> dict[str, Any]:

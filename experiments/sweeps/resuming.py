@@ -41,6 +41,7 @@ class Work:
         record, kept = _record(layout), []
         if folder and earlier:
             _refuse_other_recipe(record, earlier, folder)
+            folder.refuse_missing_parts()
             parts = folder.parts()
             _refuse_other_cells(layout, parts, folder)
             kept = [part for part in parts if not part.crashed]

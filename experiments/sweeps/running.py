@@ -48,6 +48,8 @@ def run_sweep(
         if earlier is None:
             folder.refuse_strangers()
         work = Work.found(layout, folder, None if force else earlier)
+        for warning in layout.warnings():
+            notify(warning)
         if 0 < work.left < len(layout):
             notify(f"{len(layout) - work.left:,} of {len(layout):,} cells are done already.")
         if work.left:

@@ -54,7 +54,6 @@ class Levels:
     Attributes:
         codes: Each cell's level.
         places: Where each level lies on a line: at its value, or evenly if it is a word.
-        binned: Whether the levels are equal stretches of a sampled range.
     """
 
     name: str
@@ -62,11 +61,10 @@ class Levels:
     labels: list[str]
     places: np.ndarray
     numeric: bool
-    binned: bool = False
 
     @classmethod
-    def of(cls, column: pd.Series, bins: int | None) -> Self:
-        """With `bins`, numbers that take more values than that are grouped."""
+    def of(cls, column: pd.Series, sampled: Any, bins: int) -> Self:
+        """Numbers are grouped into `bins` if they were `sampled` from a range, given as planned."""
         name, numeric = str(column.name), pd.api.types.is_numeric_dtype(column)
         codes, values = pd.factorize(column, sort=numeric, use_na_sentinel=False)
         labels = [label(value) for value in values]
@@ -77,11 +75,12 @@ class Levels:
                 order = np.array(sorted(order, key=lambda i: (len(sizes[i]) > 1, sizes[i])))
             places = np.arange(len(labels))
             return cls(name, np.argsort(order)[codes], [labels[i] for i in order], places, False)
-        if bins is None or len(values) <= bins:
+        if sampled is None or len(values) <= bins:
             return cls(name, codes, labels, np.asarray(values, float), True)
-        edges = np.linspace(values[0], values[-1], bins + 1)
+        space = np.geomspace if isinstance(sampled, Mapping) and sampled.get("log") else np.linspace
+        edges = space(values[0], values[-1], bins + 1)
         codes = np.searchsorted(edges[1:-1], column.to_numpy(), side="right")
-        digits = 2 + max(0, round(np.log10(np.abs(edges).max() / (edges[1] - edges[0]))))
+        digits = 2 + max(0, round(np.log10(np.abs(edges).max() / (edges[-1] - edges[-2]))))
         ends = [label(float(f"{edge:.{digits}g}")) for edge in edges]
         labels = [f"{ends[i]}–{ends[i + 1]}" for i in range(bins)]
-        return cls(name, codes, labels, (edges[:-1] + edges[1:]) / 2, True, True)
+        return cls(name, codes, labels, (edges[:-1] + edges[1:]) / 2, True)
