@@ -20,7 +20,7 @@ from analysis.growth.matrices.reading import (
     read_fertility,
     read_square,
 )
-from analysis.growth.matrices.spectrum import Spectrum, find_period, find_spectrum
+from analysis.growth.matrices.spectrum import Spectrum, find_phases, find_spectrum
 from analysis.growth.rates import doubling_time, multiplier
 from analysis.tables.names import listing
 
@@ -154,8 +154,8 @@ def _analyse(square: Square, births: Array | None, continuous: bool) -> MatrixMo
         r, root = 0.0, float(not continuous)
     if doomed:
         spectrum = replace(spectrum, right=None, left=None)
-    periods = [find_period(values, stages) for stages in spectrum.leading]
-    period = 1 if continuous or doomed else math.lcm(*periods)
+    phases = [find_phases(values[np.ix_(stages, stages)]) for stages in spectrum.leading]
+    period = 1 if continuous else math.lcm(*(int(own.max()) + 1 for own in phases))
     lifetime = find_lifetime(square, births, spectrum, continuous)
     damping = _damping_ratio(spectrum, continuous, period)
     undefined = _undefined(spectrum, root, doomed, damping) | lifetime.undefined

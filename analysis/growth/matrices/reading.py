@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.errors import InputError
 from analysis.tables import Source, Table, read_table
 from analysis.tables.names import fold, listing, words
+from analysis.tables.numerals import is_number
 
 Array = NDArray[np.float64]
 MatrixSource: TypeAlias = Source | ArrayLike
@@ -45,6 +46,8 @@ def read_square(
 ) -> Square:
     if isinstance(source, str | os.PathLike | pd.DataFrame | Table):
         table = read_table(source, **reading)
+        if reading.get("header") is None and _lost_first_row(table):
+            table = read_table(source, **{**reading, "header": False})
     else:
         table = replace(read_table(_frame(source)), name="The matrix")
     square = _from_table(table)
@@ -76,6 +79,18 @@ def _frame(source: Any) -> pd.DataFrame:
 
 def _counts_up(labels: list[str]) -> bool:
     return any(labels == [str(first + i) for i in range(len(labels))] for first in (0, 1))
+
+
+def _is_corner(heading: str) -> bool:
+    """`age` heads labels, but `age0` heads the entries of a matrix that lacks a row."""
+    return set(words(heading)) <= {"stage", "stages", "age", "ages", "class", "to", "from"}
+
+
+def _lost_first_row(table: Table) -> bool:
+    """Whether a first row such as `eggs,0,1,4` was taken for a header of stage numbers."""
+    first, *others = table.columns
+    named = first not in table.unnamed and not _is_corner(first) and not _counts_up(others)
+    return named and len(others) == len(table) + 1 and all(map(is_number, others))
 
 
 def _from_table(table: Table) -> Square:
@@ -125,10 +140,7 @@ def _holds_labels(table: Table) -> bool:
         return len(others) != len(table) - 1 or any(table.text(first))
     if len(others) != len(table) or not table.has_header:
         return False
-    labels = table.text(first)
-    # `age` heads labels, but `age0` heads the entries of a matrix that lacks a row.
-    corner = set(words(first)) <= {"stage", "stages", "age", "ages", "class", "to", "from"}
-    return labels == others or first in table.unnamed or corner
+    return table.text(first) == others or first in table.unnamed or _is_corner(first)
 
 
 def _doubts(square: Square, table: Table, continuous: bool, transpose: bool) -> tuple[str, ...]:

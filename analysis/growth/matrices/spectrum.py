@@ -81,9 +81,12 @@ def _vector(matrix: Array, root: float, starts: list[int]) -> Array | None:
     return vector / vector.sum()
 
 
-def find_period(matrix: Array, stages: Stages) -> int:
-    """The greatest common divisor of the lengths of the loops in one class; 0 if it has none."""
-    links = matrix[np.ix_(stages, stages)] != 0
+def find_phases(block: Array) -> Stages:
+    """Each stage's place in the cycle of one class. All are 0 unless the class is periodic.
+
+    The period is the greatest common divisor of the lengths of the loops.
+    """
+    links = block != 0
     depth = csgraph.shortest_path(csr_array(links), unweighted=True, indices=0).astype(int)
     first, second = np.nonzero(links)
-    return math.gcd(*np.unique(depth[first] + 1 - depth[second]).tolist())
+    return depth % (math.gcd(*np.unique(depth[first] + 1 - depth[second]).tolist()) or 1)

@@ -14,7 +14,7 @@ from analysis.errors import InputError
 from analysis.growth.matrices.collection import Matrices, read_collection
 from analysis.growth.matrices.model import one_step
 from analysis.growth.matrices.reading import Array
-from analysis.growth.matrices.spectrum import find_classes, find_spectrum
+from analysis.growth.matrices.spectrum import find_classes, find_phases, find_spectrum
 from analysis.growth.rates import multiplier
 from analysis.growth.trends import interval
 from analysis.threads import Progress
@@ -100,11 +100,18 @@ def stochastic_growth(
         block = stack[:, stages][:, :, stages]
         rates.append(_run_rates(block, chances, steps, seed, progress))
         approximations.append(_small_noise(block, chances))
-    best = int(np.argmax([runs.mean() for runs in rates]))
-    runs, warnings, undefined = rates[best], list(read.warnings), {}
+    best = int(np.argmax([halves.mean() for halves in rates]))
+    runs, warnings, undefined = rates[best].sum(axis=0), list(read.warnings), {}
     if np.isfinite(runs).all():
         se = float(np.std(runs - runs[0], ddof=1)) / math.sqrt(RUNS)
         estimate = interval(float(runs.mean()), se, RUNS - 1, level)
+        change = rates[best][1] - rates[best][0]
+        chance = 4 * max(se, float(change.std()) / math.sqrt(RUNS))
+        if abs(change.mean()) > chance + 1e-12 + abs(estimate["r"]) * (steps % 2) / steps:
+            warnings.append(
+                "The two halves of the runs grow at different rates, so the stages mix too slowly "
+                "for runs of this length. Give more --steps."
+            )
     else:
         estimate = interval(math.nan, math.nan, RUNS - 1, level)
         reason = "some sequence of the matrices leaves nobody, so λs is 0"
@@ -145,16 +152,22 @@ def _chances(given: Any, count: int) -> Array:
 def _run_rates(
     stack: Array, chances: Array, steps: int, seed: int, progress: Progress | None
 ) -> Array:
-    """The growth of total reproductive value, which is free of the mean matrix's transients."""
+    """What the first and the second half of each run add to its r.
+
+    Growth is that of total reproductive value, which is free of the mean matrix's transients.
+    """
     if stack.shape[1] == 1:
         with np.errstate(divide="ignore"):
-            return np.full(RUNS, chances @ np.log(stack[:, 0, 0]))
-    mean = find_spectrum(np.tensordot(chances, stack, 1))
+            return np.full((2, RUNS), chances @ np.log(stack[:, 0, 0]) / 2)
+    average = np.tensordot(chances, stack, 1)
+    mean = find_spectrum(average)
     assert mean.right is not None
     assert mean.left is not None
     rng, limits = np.random.default_rng(seed), np.cumsum(chances)[:-1]
-    numbers = np.tile(mean.right / (mean.left @ mean.right), (RUNS, 1))
-    growth, warm_up = np.zeros(RUNS), steps // 5
+    # The cohorts of a periodic life cycle never mix. Their sum would follow the luckiest one.
+    start = mean.right * (find_phases(average) == 0)
+    numbers = np.tile(start / (mean.left @ start), (RUNS, 1))
+    growth, warm_up = np.zeros((2, RUNS)), steps // 5
     for step in range(warm_up + steps):
         drawn = limits.searchsorted(rng.random(RUNS), side="right")
         if stack.shape[1] <= 16:
@@ -164,10 +177,10 @@ def _run_rates(
                 numbers[drawn == which] = numbers[drawn == which] @ stack[which].T
         value = numbers @ mean.left
         if not value.all():
-            return np.full(RUNS, -math.inf)
+            return np.full((2, RUNS), -math.inf)
         numbers /= value[:, None]
         if step >= warm_up:
-            growth += np.log(value)
+            growth[2 * (step - warm_up) // steps] += np.log(value)
         if progress and step % 100 == 0:
             progress(step, warm_up + steps)
     return growth / steps
