@@ -151,6 +151,10 @@ def read_times(
         values, flaws = table.parse(column)
         if flaws and (bare := _without_word(table, column)) is not None:
             return read_times(table.with_cells(column, bare, ""), columns, series, date_order)
+        # Differences of such times would overflow.
+        if (huge := (values > 1e100) | (values < -1e100)).any():
+            flaws |= dict.fromkeys(np.flatnonzero(huge).tolist(), "")
+            values = np.where(huge, np.nan, values)
         cells = _coded_dates(values, column)
         if cells is None:
             wrong = table.cells(column).iloc[list(flaws)].tolist() if flaws else []

@@ -3,6 +3,7 @@
 import calendar
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -35,6 +36,7 @@ _SEASON = re.compile(r"(\d\d|\d{4}) ?[-/–—_] ?(\d\d?|\d{4})")
 _CLOCK = re.compile(
     r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$", re.I
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 _TRIPLE = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
 _YEAR_MONTH = re.compile(r"(?P<y>\d{4})[-/M](?P<m>\d\d?)|(?P<m2>\d\d?)[-/](?P<y2>\d{4})")
 _QUARTER = re.compile(r"(?P<y>\d{4})[- ]?Q(?P<q>[1-4])|Q(?P<q2>[1-4])[- ](?P<y2>\d{4})", re.I)
@@ -79,6 +81,9 @@ def is_calendar_label(cell: Any) -> bool:
 
 def read_date(text: str, order: str) -> datetime | None:
     """The date in a cell, or None. `order` settles dates such as 01/02/2024."""
+    if _ISO.fullmatch(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     offset = timedelta()
     if clock := _CLOCK.search(text):
         text, hour = text[: clock.start()], int(clock[1])

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 
 def _words(text: str) -> frozenset[str]:
@@ -95,6 +96,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", "".join(letters))
 
 
+@lru_cache(maxsize=2**15)
 def key(name: str) -> str:
     """The spelling under which a name stands in the lists above."""
     return "".join(words(name))

@@ -37,7 +37,9 @@ _COUNTS = {
     "count": _option(
         str | None, "The column of counts, or A,B,C if each is a series.", metavar="COL"
     ),
-    "time": _option(str | None, "The column of times: numbers, dates or 1985/86.", metavar="COL"),
+    "time": _option(
+        str | None, "The column of times (numbers, dates, 1985/86), or YEAR,MONTH.", metavar="COL"
+    ),
     "series": _option(str | None, "The column that names the series, or A,B.", metavar="COL"),
     "step": _option(float | None, "The time from one count to the next."),
     "wide": _option(bool | None, "Every number column but the time is a series.", "--wide"),

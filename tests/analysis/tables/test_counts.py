@@ -50,6 +50,7 @@ def test_row_order_is_never_taken_for_time(save):
         ("year,name,value|1990,N,5|1990,rain,2|1991,N,6|1991,rain,3", "different variables"),
         ("date,N|Jun-15,5|Jun-22,6|Jun-29,7|Jul-06,8", "a day or a month"),
         ("year,week,N|2021,52,5|2021,53,6|2022,1,7", "row 3: year, week is '2021-W53'"),
+        ("year,N|1990,5|1e308,7|1992,6", "row 3: year is '1e308'"),
         ("year,logN|1990,5.1|1991,6.2", "sounds like a logarithm"),
         ("year,1990,1991,1992|sheep,5,6,7|snow,1,2,3", "row of counts with --count"),
         ("year,N,snow|1990,,5|1991,,7", "no counts in N"),
