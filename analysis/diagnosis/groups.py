@@ -91,6 +91,11 @@ class Group:
         leaps = np.where(related, whole, 2 * LONGEST_GAP).astype(np.int64)
         return np.concatenate([[0], np.cumsum(leaps)])
 
+    @cached_property
+    def starts_stretch(self) -> NDArray[np.bool_]:
+        """Whether each step starts from a count at which no step ends."""
+        return np.diff(self.ticks, prepend=-2) != 1
+
     def known_counts(self) -> tuple[Integers, Floats]:
         """The ticks and the logarithms of all counts that the steps rest on, in order."""
         ticks = np.concatenate([self.ticks, self.ticks + 1, self.ticks + 1 - self.lag])

@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from analysis.diagnosis.groups import Apply, Group, Row, tabulate_on_threads
+from analysis.diagnosis.noisy_walk import p_against_walk
 from analysis.diagnosis.random_walk import Walk, obstacle_to_regression, slope, t_on_log_count
 from analysis.diagnosis.settings import checked_resamples, chosen_seed
 from analysis.rfunctions.ranking import Ranking
@@ -26,7 +27,7 @@ _COLUMNS = (
     *("loglik", "loglik_no_error", "loglik_walk", "p_value", "resamples", "seed", "status"),
 )
 _FEWEST_STEPS = 8
-MOST_STEPS = 100_000
+MOST_STEPS = 20_000
 # The likelihood often has several peaks, some with no error or no process noise at all.
 _STRENGTHS = (0.0, 0.05, 0.15, 0.3, 0.5, 0.8, 1.1, 1.4, 1.7, 1.95)
 _ERROR_SHARES = (0.0, 0.3, 0.6, 0.85, 0.97, 1.0)
@@ -44,8 +45,8 @@ def state_space(
 
     `a_no_error` is the strength of density dependence if the counts are exact, `a` is that with
     error, from 0 to 2, and `explained` is the share of the first that the error takes away.
-    `p_value` is that of the Gompertz slope against a random walk with drift and observation error,
-    whose log-likelihood is `loglik_walk`.
+    `p_value` is that of a likelihood-ratio test, by parametric bootstrap, against a random walk
+    with drift and observation error, whose log-likelihood is `loglik_walk`.
 
     The model has lag 1 and no covariates. Its likelihood is conditional on the first count of each
     unbroken stretch, so it rests on the same steps as the ranking.
@@ -72,7 +73,7 @@ def state_space(
                 "loglik": best.loglik,
                 "loglik_no_error": plain.loglik,
                 "loglik_walk": null.loglik,
-                "p_value": p_against_walk(group, null, resamples, chosen, apply),
+                "p_value": p_against_walk(group, null.walk(group), resamples, chosen, apply),
                 "status": "ok",
             }
         ]
@@ -80,19 +81,11 @@ def state_space(
     return tabulate_on_threads(ranking, _COLUMNS, rows_of, threads, progress)
 
 
-def p_against_walk(
-    group: Group, null: "Estimate", resamples: int, seed: int, apply: Apply
-) -> float:
-    """The chance that a walk counted with error gives as steep a Gompertz slope as the data."""
-    walk = Walk(group, 1, null.intercept, null.process_sd, null.observation_sd)
-    return walk.p_values([t_on_log_count], resamples, seed, apply)[0]
-
-
 def _obstacle(group: Group) -> str | None:
     if group.n > MOST_STEPS:
         return f"too many steps: the limit is {MOST_STEPS:,}"
     # Only steps that share a count show the mark of its error.
-    linked = int((np.diff(group.ticks) == 1).sum())
+    linked = int((~group.starts_stretch).sum())
     if linked < _FEWEST_STEPS - 1:
         return f"too few steps that follow another: needs {_FEWEST_STEPS - 1}, has {linked}"
     obstacle = obstacle_to_regression(group.log_count, group.growth)
@@ -119,6 +112,10 @@ class Estimate:
     def observation_sd(self) -> float:
         return math.sqrt(self.variance * self.share)
 
+    def walk(self, group: Group) -> Walk:
+        """The random walk that an estimate with a = 0 stands for."""
+        return Walk(group, 1, self.intercept, self.process_sd, self.observation_sd)
+
 
 class Gompertz:
     """The likelihood of a group's steps, maximised over the intercept and the total variance.
@@ -131,7 +128,7 @@ class Gompertz:
     def __init__(self, group: Group) -> None:
         self._n = n = group.n
         start = group.log_count - group.log_count.mean()
-        first = np.diff(group.ticks, prepend=-2) != 1
+        first = group.starts_stretch
         self._first = np.tile(first, 2)
         self._known = np.concatenate([start * first, np.zeros(n)])
         self._unit = np.repeat([0.0, 1.0], n)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ _VAGUE = 0.35
 _STEPS_A_PARAMETER = 5
 # In a long series a trifling autocorrelation is significant.
 _NOTABLE_CORRELATION = 0.1
+_NOTABLE_SPREAD = 1.5
 # The share of a step's fitted growth rate that comes from that step alone.
 _HIGH_LEVERAGE = 0.95
 _MOST_STEPS_FOR_LEVERAGE = 10_000
@@ -31,7 +33,7 @@ def cautions(ranking: Ranking) -> pd.DataFrame:
     """Warnings about the best candidate, as `series, kind, message`.
 
     The kinds are "edge", "ridge", "inseparable", "imprecise", "extrapolation", "reversal",
-    "leverage", "few-steps", "aicc", "autocorrelation" and "synchrony".
+    "leverage", "few-steps", "aicc", "autocorrelation", "spread" and "synchrony".
     """
     found = groups(ranking)
     spreads = covariances([(group, [group.best]) for group in found])
@@ -39,7 +41,7 @@ def cautions(ranking: Ranking) -> pd.DataFrame:
     rows = [
         (group.label, *caution)
         for group, covariance in zip(found, spreads, strict=True)
-        for check in (*checks, _selection, _memory, _synchrony)
+        for check in (*checks, _selection, _memory, _spread, _synchrony)
         for caution in check(group, covariance)
     ]
     return pd.DataFrame(rows, columns=["series", "kind", "message"])
@@ -155,10 +157,15 @@ def _reversal(group: Group, covariance: Covariance) -> Iterator[Caution]:
 
 
 def _leverage(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    fit = group.best
     if group.n > _MOST_STEPS_FOR_LEVERAGE:
         return
+    if fit.edges:
+        # An estimate on an edge is not free to bend the curve.
+        held = {**fit.fixed, **{name: fit.estimates[name] for name in fit.edges}}
+        (covariance,) = covariances([(group, [replace(fit, fixed=held)])])
     with np.errstate(over="ignore", invalid="ignore"):
-        leverages = (covariance.of_curve(group.x, group.centred()) / group.best.sigma) ** 2
+        leverages = (covariance.of_curve(group.x, group.centred()) / fit.sigma) ** 2
     times = [group.show_time(time) for time in group.time[leverages > _HIGH_LEVERAGE]]
     if times:
         steps = "step that starts" if len(times) == 1 else "steps that start"
@@ -199,6 +206,23 @@ def _memory(group: Group, covariance: Covariance) -> Iterator[Caution]:
                 "though the standard errors and criteria assume that they are not. A delay "
                 "(--show prcf), a missing covariate or observation error can cause it.",
             )
+
+
+def _spread(group: Group, covariance: Covariance) -> Iterator[Caution]:
+    third = group.n // 3
+    if third < 8:
+        return
+    residuals = group.residuals()[np.argpartition(group.x, [third, group.n - third])]
+    sparse, crowded = (math.sqrt(np.mean(e**2)) for e in (residuals[:third], residuals[-third:]))
+    # The logarithm of the ratio of the two has a standard error of 1 / √third.
+    limit = max(math.exp(3 / math.sqrt(third)), _NOTABLE_SPREAD)
+    if max(sparse, crowded) > limit * min(sparse, crowded):
+        yield (
+            "spread",
+            f"The residuals scatter by {sparse:.2g} in the third of the steps with the lowest "
+            f"counts and by {crowded:.2g} in the third with the highest. Standard errors, "
+            "intervals and bands assume one spread, so take them as rough.",
+        )
 
 
 def _synchrony(group: Group, covariance: Covariance) -> Iterator[Caution]:

@@ -35,8 +35,8 @@ _LEGENDS = {
         "A count that is too high by chance is followed by an apparent decline, which looks like "
         "density dependence. This Gompertz state-space model, with lag 1 and no covariates, allows "
         "for that. a is the share of a departure from equilibrium that is undone in one step. The "
-        "estimates are rough on short series, and the test is weak unless the population was seen "
-        "to recover from far away."
+        "estimates are rough on short series, and the test is weak on them unless the population "
+        "was seen to recover from far away."
     ),
     "covariate-test": (
         "gain is how much the covariate lowers the best {criterion}. The whole selection was "

@@ -17,10 +17,13 @@ def verdicts(name: str, table: pd.DataFrame) -> list[str]:
 def _intervals(table: pd.DataFrame) -> Iterator[str]:
     candidates = table[["form", "vertical", "lateral", "nonlinear"]].fillna("")
     best = table[candidates.eq(candidates.iloc[0]).all(axis="columns")]
-    for side, words in (("low", "no lower"), ("high", "no upper"), ("both", "no")):
-        names = best["parameter"][best["open"] == side].tolist()
-        if names:
-            yield f"In the best candidate, the data put {words} limit on {_listed(names, 'or')}."
+    missing = [
+        f"{words} limit on {_listed(names, 'or')}"
+        for side, words in (("low", "no lower"), ("high", "no upper"), ("both", "no"))
+        if (names := best["parameter"][best["open"] == side].tolist())
+    ]
+    found = ", and ".join(missing) or "both limits on every estimate"
+    yield f"In the best candidate, the data put {found}."
     yield "The intervals take the candidate as given. They leave out the doubt about its choice."
 
 

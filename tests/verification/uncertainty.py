@@ -17,7 +17,8 @@ from scipy import stats
 import analysis
 from analysis import diagnosis
 from analysis.diagnosis.groups import only_group
-from analysis.diagnosis.observation import Gompertz, p_against_walk
+from analysis.diagnosis.noisy_walk import p_against_walk
+from analysis.diagnosis.observation import Gompertz
 from tests.analysis.diagnosis.populations import growth, only, population
 
 SIZE = 0.05
@@ -70,8 +71,8 @@ def density(seed, steps, form, **truth):
 def error(seed, steps, form, **truth):
     """The p-value of `state_space`, which needs the fit of the null model alone."""
     group = only_group(fit(population(seed, steps + 1, form, **truth), forms="drift"))
-    null = Gompertz(group).best_walk()
-    p = p_against_walk(group, null, 199, seed, lambda function, items: list(map(function, items)))
+    walk = Gompertz(group).best_walk().walk(group)
+    p = p_against_walk(group, walk, 199, seed, lambda function, items: list(map(function, items)))
     return {"state-space": p <= SIZE} | density(seed, steps, form, **truth)
 
 
@@ -121,6 +122,8 @@ CASES = {
         ("walk with error", (20, 50), 400, WALK | {"error": 0.15}),
         ("Ricker with error", (20, 50), 200, REGULATED | {"error": 0.15}),
         ("Ricker from K/20 with error", (20,), 200, REGULATED | {"error": 0.15, "start": 5}),
+        ("walk", (20, 50), 400, WALK),
+        ("Ricker", (20, 50), 200, REGULATED),
     ],
     covariate: [
         ("no effect", (20,), 200, REGULATED),

@@ -9,6 +9,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 import analysis
 from analysis import diagnosis
+from analysis.diagnosis import noisy_walk
 from analysis.diagnosis.groups import only_group
 from analysis.diagnosis.observation import Gompertz
 from analysis.diagnosis.random_walk import Walk
@@ -120,6 +121,21 @@ def test_no_point_of_a_grid_beats_the_state_space_fit(seed):
         model.at(a, s).loglik for a in np.linspace(0, 2, 23) for s in np.linspace(0, 1, 11) ** 0.5
     ]
     assert diagnosis.state_space(ranking, resamples=19)["loglik"][0] > max(grid) - 1e-6
+
+
+def test_the_bootstraps_filter_gives_the_likelihoods_of_statsmodels():
+    group = only_group(plain(regulated(2, 30, error=0.1).drop(index=[9, 10, 20])))
+    model = Gompertz(group)
+    expected = [[model.at(a, s).loglik for s in noisy_walk.SHARES] for a in noisy_walk.STRENGTHS]
+    x, growth = np.array([group.x[::-1], group.x]), np.array([-group.growth, group.growth])
+    found = noisy_walk.logliks(x, growth, group.starts_stretch)[:, :, 1]
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
+
+
+def test_a_long_steady_series_is_told_from_a_walk_with_error():
+    """The slope of R on ln N cannot do this: such a walk matches it."""
+    frame = population(5, 300, "gompertz", K=100, a=0.4, error=0.05)
+    assert diagnosis.state_space(plain(frame), resamples=199, seed=0)["p_value"][0] == 0.005
 
 
 def test_error_explains_the_regulation_that_it_fakes():

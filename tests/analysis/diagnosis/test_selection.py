@@ -205,6 +205,15 @@ def test_a_step_that_alone_sets_a_coefficient_is_named_by_its_time():
     assert "leverage" not in warnings(frame, **options)
 
 
+def test_a_funnel_in_the_residuals_is_measured():
+    frame = sites(
+        pd.DataFrame({"year": [1, 2], "count": (10 + at) * np.exp([0, scatter * (-1) ** at])})
+        for at, scatter in enumerate(np.repeat([0.4, 0.2, 0.1], 30))
+    )
+    message = warnings(frame, forms="drift", series="site", count="count")["spread"]
+    assert re.findall(r"by ([\d.]+)", message) == ["0.4", "0.1"]
+
+
 def test_pooled_series_that_move_together_are_noticed():
     frames = [population(seed, 40, "drift") for seed in range(3)]
     options = {"forms": "drift", "count": "count", "series": "site"}
