@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from itertools import islice
 from typing import Any, Self
 
 from ibm.checks import MAX_FOOD, MAX_LITTER, MAX_POPULATION, MAX_SHARE, number, one_of, whole
@@ -12,6 +13,8 @@ from ibm.schemes import SCHEMES
 NOISES = ("none", "food", "weather", "both")
 DISTRIBUTIONS = ("uniform", "gaussian")
 PRESETS: dict[str, dict[str, int]] = {"p1": {"f_min": 5}, "p2": {}, "p3": {"f_max": 100}}
+# A series goes into a file's metadata, which Parquet readers refuse past 100 MB.
+MAX_SERIES = 10**6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +108,11 @@ def _series(
         return None
     ordered = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | set)
     if ordered and getattr(values, "ndim", 1) == 1:
+        values = list(islice(values, MAX_SERIES + 1))
+        if len(values) > MAX_SERIES:
+            raise InputError(
+                f"{name} has more than the limit of {MAX_SERIES:,} values. Shorten it."
+            )
         checked = [check(f"{name} at step {t}", value, 0, high) for t, value in enumerate(values)]
         if checked:
             return tuple(checked)

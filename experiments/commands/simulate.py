@@ -19,6 +19,7 @@ def _option(help: str, metavar: str = "NUMBER") -> Any:
 
 # Whole numbers are read as floats too, so that 2.5e10 can be typed. Scenario checks them.
 Number = float | None
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".xls", ".xlsx", ".ods")
 
 
 @table_options
@@ -83,6 +84,10 @@ def command(
 
     given = {name: arguments.get(name) for name in ibm.Scenario.__dataclass_fields__}
     given = {name: value for name, value in given.items() if value is not None}
+    if out.suffix.lower() in _OTHER_FORMATS:
+        raise ibm.InputError(
+            f"--out is a Parquet file, not {out.suffix}. Name it {out.with_suffix('.parquet')}."
+        )
     if run is not None and seed is None:
         raise ibm.InputError("--run repeats a run, so it needs that simulation's --seed.")
     series = _read_environment(environment, reading) if environment else {}

@@ -116,11 +116,11 @@ def peers():
 def threads():
     scenarios = [ibm.Scenario(competition=scheme, noise="food") for scheme in SCHEMES]
     best = np.full((2, len(scenarios)), np.inf)
-    for _, (index, scenario), count in itertools.product(range(5), enumerate(scenarios), (1, 2)):
+    for _, (index, scenario), count in itertools.product(range(9), enumerate(scenarios), (1, 2)):
         elapsed, _ = timed(ibm.simulate, scenario, replicates=6000, seed=1, threads=count)
         best[count - 1, index] = min(best[count - 1, index], elapsed)
     one, two = best.sum(axis=1)
-    print("\nibm.simulate, 6,000 runs of 100 steps for each scheme, best of 5")
+    print("\nibm.simulate, 6,000 runs of 100 steps for each scheme, best of 9")
     print(f"one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times as fast (target 1.8)")
 
 
@@ -140,7 +140,7 @@ def parquet():
         for name, job in jobs.items():
             print(f"{name}: {min(timed(job)[0] for _ in range(ROUNDS)):.3f} s")
         print(f"{path.stat().st_size / len(rows['n']):.1f} bytes a row")
-        for runs, steps in ((10**4, 100), (10**5, 100)):
+        for runs, steps in ((10**4, 100), (3 * 10**5, 100), (1, 3 * 10**7)):
             code = (
                 "import ibm, sys; ibm.simulate_to_parquet(ibm.Scenario(competition='contest'), "
                 f"sys.argv[1], replicates={runs}, steps={steps}, seed=1, force=True)"

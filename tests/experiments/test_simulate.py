@@ -96,6 +96,12 @@ def test_bad_input_exits_2_and_writes_nothing(densdep, out, options, message):
     assert message in result.stderr
 
 
+def test_parquet_is_not_written_under_the_name_of_another_format(densdep, out):
+    result = densdep("simulate", "--out", out.with_suffix(".CSV"))
+    assert (result.returncode, list(out.parent.iterdir())) == (2, [])
+    assert f"Name it {out}." in result.stderr
+
+
 def test_a_result_is_replaced_only_with_force(densdep, out):
     out.write_text("precious")
     assert densdep("simulate", "--out", out).returncode == 2

@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import json
 import math
 import pickle
@@ -40,6 +41,7 @@ def test_no_parameter_takes_what_is_not_a_number_in_range(name):
         ({"survival": 0.8, "noise": "both"}, "weather_noise to 0.25 or less"),
         ({"food_series": [1, 2], "noise": "both"}, "Set noise to 'none' or 'weather'"),
         ({"survival_series": [0.5, math.nan]}, "survival_series at step 1"),
+        ({"food_series": itertools.repeat(1000)}, "limit of 1,000,000 values"),
         ({"food_series": []}, "list of numbers"),
         ({"food_series": "1000"}, "list of numbers"),
         ({"food_series": np.array(1000)}, "list of numbers"),
