@@ -256,6 +256,9 @@ def _find_order(texts: list[str], table: Table, codes: NDArray[np.intp], column:
     # Nobody who writes 01.02.2020 puts the month first.
     if best == "dmy" and not any(re.match(r"\d\d?[-/]", text) for text in texts):
         return best
+    monthly = [order for order in (best, *rivals) if _is_monthly(readings[order])]
+    if len(monthly) == 1:
+        return monthly[0]
     for rival in rivals:
         pairs = list(zip(readings[best], readings[rival], strict=True))
         shifts = [dates.to_months(a) - dates.to_months(b) for a, b in pairs if a and b]
@@ -267,6 +270,14 @@ def _find_order(texts: list[str], table: Table, codes: NDArray[np.intp], column:
                 f"Give --date-order {best} or --date-order {rival}."
             )
     return best
+
+
+def _is_monthly(moments: list[datetime | None]) -> bool:
+    """One day of nearly every month for over a year. Misread, it is twelve days a year."""
+    known = {moment for moment in moments if moment}
+    if len(known) <= 12 or len({moment.day for moment in known}) > 1:
+        return False
+    return bool(np.diff(sorted(map(dates.to_months, known))).max() < 3.5)
 
 
 def _check_years(

@@ -177,6 +177,14 @@ def test_an_unclear_order_of_day_and_month_is_refused_until_named(save):
     assert read_counts(path, date_order="mdy").clock.unit == "day"
 
 
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y"])
+def test_over_a_year_of_months_settles_the_order(save, form):
+    months = pd.date_range("2019-06-01", periods=14, freq="MS").strftime(form)
+    counts = read_counts(save("date,N|" + "|".join(f"{m},{i}" for i, m in enumerate(months))))
+    assert counts.time.tolist() == counts.count.tolist() == list(range(14))
+    assert counts.clock.unit == "month"
+
+
 def test_year_and_month_make_one_time(save):
     counts = read_counts(save("year,month,N|1990,Nov,1|1990,Dec,2|1991,Jan,3|1991,Mar,4"))
     assert (counts.time.tolist(), len(counts.labels)) == ([0, 1, 2, 4], 1)
