@@ -1,3 +1,5 @@
+from .paper.mapping import TableMap as TableMap
+from .paper.mapping import map_table as map_table
 from .paper.reproduction import Reproduction as Reproduction
 from .paper.reproduction import reproduce as reproduce
 from .report.page import write_report as write_report

@@ -18,3 +18,9 @@ Seed = Annotated[
     int | None, typer.Option(min=0, help="Random seed. Without it, one is drawn and reported.")
 ]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use. [default: all cores]")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes to use. [default: all cores]", metavar="N")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
+]
