@@ -1,4 +1,4 @@
-"""The delay solver against SciPy at equal accuracy, and the whole season command.
+"""The delay solver against SciPy, each with its error, and the whole season command.
 
 python -m tests.benchmarks.season
 """

@@ -5,7 +5,7 @@
 `models` runs all six models on 25 seasons of the mites, each with 24 replicates counted daily.
 `coverage` runs model VI on 100 random life histories, each with 12 replicates counted twice a week.
 Both use 10 sets. The run fails if model VI's 95% interval holds the true r significantly less often
-than that (binomial, 1%). With 100 seasons, a true coverage of 85% is caught 9 times in 10.
+than that (binomial, 1%). With 100 seasons, a true coverage of 85% is caught 5 times in 6.
 """
 
 import sys

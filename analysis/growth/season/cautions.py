@@ -1,6 +1,7 @@
 """The reasons not to trust a season's results, in words."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -59,11 +60,13 @@ def cautions(
         )
     order = list(ranking.model[ranking["rank"].notna()])
     crowded = parameters[(parameters.parameter == "nu") & (parameters.low > 0)]
-    if len(crowded) and "V" in order and "VI" not in order[: order.index("V")]:
-        yield (
-            f"Model V ranks above VI, but crowding (nu above 0) shows in {_cases(crowded)}. "
-            "Model V ignores it, so its r is likely too low, however narrow and steady."
-        )
+    for model in takewhile(lambda model: model != "VI", order):
+        if len(crowded) and model in ("I", "III", "V"):
+            yield (
+                f"Model {model} ranks above VI, but crowding (nu above 0) shows in "
+                f"{_cases(crowded)}. Model {model} ignores it, so its r is likely too low, however "
+                "narrow and steady."
+            )
     first = counts.mean()[:, 0]
     started = counts.times[0] == 0 and np.nansum(first[1:]) > 0.1 * np.nansum(first)
     if started and rates.model.isin(["V", "VI"]).any():
@@ -86,6 +89,8 @@ def cautions(
         yield "The stages cannot be re-weighted: one was not seen in the first half of the season."
     if ranking["rank"].count() > 1 and not rates.sets.any():
         yield "With no sets of replicates, the ranking rests on steadiness across windows alone."
+    if ranking["rank"].count() > 1 and rates.model.is_unique:
+        yield "With one window, the ranking rests on narrowness alone, which favours simple models."
 
 
 def _cases(rates: pd.DataFrame) -> str:

@@ -82,7 +82,7 @@ class DelayModel:
 
 def stage_counts(model: DelayModel, times: Array, step: float) -> Array:
     """The three stages at rising times, from steps of at most the given length."""
-    step = min(step, float(model.a0))
+    step = float(min(step, model.a0))
     mesh = np.zeros((MESH_ROWS, int(min(model.s, times[-1]) / step) + SPARE_NODES))
     out = np.zeros((3, len(times)))
     solve(np.array(astuple(model), dtype=float), times, step, mesh, out)

@@ -171,3 +171,23 @@ def test_the_plots_draw_the_tables(season):
     assert list(totals.lines[1].get_ydata()) == list(season.counts.reweighted)
     with pytest.raises(InputError, match="VI over 70"):
         plots.plot_season_fit(season, window=60, ax=fit)
+
+
+def test_a_winner_that_ignores_crowding_is_pointed_out():
+    counts = MITES.solve(DAYS[:51:2])
+    # Taking some adults for juveniles leaves the total, and so model I, with no spread at all.
+    trees = pd.concat(
+        counts.assign(tree=k, juveniles=counts.juveniles + wrong, adults=counts.adults - wrong)
+        for k, wrong in enumerate(np.outer([0, 0.01, 0.02], counts.adults))
+    )
+    season = fit_season(trees, models="I,VI", windows=[50], seed=1)
+    assert list(season.ranking.model) == ["I", "VI"]
+    assert "Model I ranks above VI, but crowding" in " ".join(season.warnings)
+    assert "narrowness alone" in " ".join(season.warnings)
+
+
+def test_a_positive_r_of_falling_counts_is_explained():
+    falling = 10 / (1 - 0.9 * np.exp(-0.1 * DAYS))
+    season = fit_season(pd.DataFrame({"day": DAYS, **dict.fromkeys(STAGES, falling)}), models="II")
+    assert list(season.rates.r) == pytest.approx([0.1] * 3)
+    assert "although the population shrinks" in season.warnings[0]
