@@ -1,9 +1,10 @@
 """The `densdep` command: its list of subcommands, and how it ends."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -22,9 +23,8 @@ def _group(summary: str, names: tuple[str, ...], prefix: str = "") -> typer.Type
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in names:
-        module = f"experiments.commands.{prefix}{name.replace('-', '_')}"
-        if find_spec(module):
-            group.command(name)(import_module(module).command)
+        module = import_module(f"experiments.commands.{prefix}{name.replace('-', '_')}")
+        group.command(name)(module.command)
     return group
 
 
@@ -54,6 +54,10 @@ def _options(
 
 def main() -> None:
     """Run the command line. Bad input exits 2, a failing disk 1 and Ctrl-C 130."""
+    # Imports and compiling make many objects and little garbage. Searching them again and again,
+    # and once more at exit, would be a quarter of a short command's time.
+    gc.set_threshold(50_000, 20)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="densdep")
     except SystemExit as end:
