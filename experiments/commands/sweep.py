@@ -1,5 +1,6 @@
 """`densdep sweep`."""
 
+import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -51,6 +52,8 @@ def command(
 
     Example: densdep sweep plan.toml --out results
     """
+    # Arrow's own allocator keeps tens of megabytes that a sweep has no use for.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     import pyarrow.parquet as pq
 
     import experiments

@@ -10,6 +10,7 @@ NAME is the edition of the plan and the position in it of the batch's first cell
 the order of their names give the rows in one order, however the work was cut up or interrupted.
 """
 
+import errno
 import json
 import os
 import re
@@ -116,8 +117,9 @@ class Folder:
             raise InputError(
                 f"Another sweep is running in {self.path}. Wait for it, or choose another folder."
             ) from None
-        except (PermissionError, NotADirectoryError, FileExistsError) as error:
-            raise InputError(
+        except OSError as error:
+            kind = OSError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+            raise kind(
                 f"Cannot write in {self.path}: {error.strerror}. Choose another folder."
             ) from None
         with lock:

@@ -139,7 +139,7 @@ def _start() -> "subprocess.Popen[bytes]":
         "ARROW_DEFAULT_MEMORY_POOL": "system",
     }
     # In a session of its own a worker does not get the terminal's Ctrl-C. Its parent ends it.
-    return subprocess.Popen(
+    child = subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -147,6 +147,13 @@ def _start() -> "subprocess.Popen[bytes]":
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+    if sys.platform == "linux" and child.stdout:
+        import fcntl
+
+        # A worker idles until its answer is read, and a narrow pipe takes a hundred turns.
+        with suppress(OSError):
+            fcntl.fcntl(child.stdout, fcntl.F_SETPIPE_SZ, 2**20)
+    return child
 
 
 def _bury(child: "subprocess.Popen[bytes]") -> None:

@@ -1,6 +1,6 @@
 """A sweep's memory and files, its speed on two workers, and its cost beside a plain loop.
 
-python -m tests.benchmarks.sweeps [memory] [workers] [overhead]
+python -m tests.benchmarks.sweeps [memory] [workers] [fitted] [overhead]
 """
 
 import os
@@ -36,46 +36,62 @@ food = {{ from = 801, to = {food}, by = 1 }}
 """
 
 
-def start(folder, cells, steps, replicates, workers):
+def start(folder, cells, workers, *, steps=100, replicates=50, more=""):
     plan, out = folder / "plan.toml", folder / "out"
-    plan.write_text(PLAN.format(steps=steps, replicates=replicates, food=800 + cells // 20))
-    shutil.rmtree(out, ignore_errors=True)
+    plan.write_text(PLAN.format(steps=steps, replicates=replicates, food=800 + cells // 20) + more)
     command = [sys.executable, "-m", "experiments", "sweep", plan, "--out", out]
     return psutil.Popen([*command, "--workers", str(workers)], stdout=subprocess.DEVNULL)
 
 
 def memory(folder):
-    """The peak of the command and its workers together. PSS counts a shared library once."""
-    print("cells    workers  seconds  files  RSS MB  PSS MB")
-    for workers in (1, 2):
-        for cells in (10_000, 100_000):
-            began, process = time.perf_counter(), start(folder, cells, 20, 1, workers)
-            rss = pss = 0
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    sizes = [p.memory_full_info() for p in (process, *process.children())]
-                    rss = max(rss, sum(size.rss for size in sizes))
-                    pss = max(pss, sum(getattr(size, "pss", size.rss) for size in sizes))
-                time.sleep(0.1)
-            seconds = time.perf_counter() - began
-            assert pq.read_metadata(folder / "out" / "cells.parquet").num_rows == cells
-            files = sum(path.is_file() for path in (folder / "out").rglob("*"))
-            print(
-                f"{cells:<8} {workers:<8} {seconds:<8.1f} {files:<6} {rss / 1e6:<7.0f} {pss / 1e6:.0f}"
-            )
+    """The peak of the command with two workers.
+
+    "Together" is all that the command has in memory, and what only its child has. The sum of RSS
+    counts the libraries that they share twice.
+    """
+    print("cells    files  together MB  sum of RSS MB")
+    for cells in (10_000, 100_000):
+        shutil.rmtree(folder / "out", ignore_errors=True)
+        process = start(folder, cells, 2, steps=20, replicates=1)
+        rss = together = 0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                sizes = [p.memory_full_info() for p in (process, *process.children())]
+                rss = max(rss, sum(size.rss for size in sizes) / 1e6)
+                together = max(together, (sizes[0].rss + sum(s.uss for s in sizes[1:])) / 1e6)
+            time.sleep(0.1)
+        assert pq.read_metadata(folder / "out" / "cells.parquet").num_rows == cells
+        files = sum(path.is_file() for path in (folder / "out").rglob("*"))
+        print(f"{cells:<8} {files:<6} {together:<12.0f} {rss:.0f}")
 
 
-def workers(folder, cells=8000):
-    """The whole command, with its start-up."""
+def speed_up(folder, cells, **plan):
+    """The whole command, with its start-up. "Busy" is CPU time over the time that passed."""
     seconds = []
     for count in (1, 2):
+        shutil.rmtree(folder / "out", ignore_errors=True)
+        before = os.times()
+        assert start(folder, cells, count, **plan).wait() == 0
+        after = os.times()
+        seconds.append(after.elapsed - before.elapsed)
+        busy = (sum(after[2:4]) - sum(before[2:4])) / seconds[-1]
+        print(f"{cells} cells, workers {count}: {seconds[-1]:.1f} s, {busy:.2f} cores busy")
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         began = time.perf_counter()
-        assert start(folder, cells, 100, 50, count).wait() == 0
-        seconds.append(time.perf_counter() - began)
-    one, two = seconds
-    print(
-        f"{cells} cells: 1 worker {one:.1f} s, 2 workers {two:.1f} s, {one / two:.2f} times as fast"
-    )
+        halves = [start(Path(home), cells // 2, 1, **plan) for home in (first, second)]
+        assert [half.wait() for half in halves] == [0, 0]
+        apart = time.perf_counter() - began
+    print(f"Two workers are {seconds[0] / seconds[1]:.2f} times as fast as one.")
+    print(f"Two separate commands with half the cells each are {seconds[0] / apart:.2f} times.")
+
+
+def workers(folder):
+    """Cells of 50 runs of 1,000 steps, whose series are kept."""
+    speed_up(folder, 3000, steps=1000)
+
+
+def fitted(folder):
+    speed_up(folder, 800, more='[fit]\ncandidates = "paper"')
 
 
 def plain_loop(path, cells):
@@ -110,7 +126,7 @@ def overhead(folder, cells=600):
                 "grid": {"food": range(700, 700 + cells)},
             }
             sweeps, loops = [], []
-            for _ in range(3):
+            for _ in range(5):
                 shutil.rmtree(folder / "out", ignore_errors=True)
                 (folder / "plain.parquet").unlink(missing_ok=True)
                 began = time.perf_counter()
@@ -129,8 +145,8 @@ def overhead(folder, cells=600):
 
 
 if __name__ == "__main__":
-    parts = {"memory": memory, "workers": workers, "overhead": overhead}
+    parts = {"memory": memory, "workers": workers, "fitted": fitted, "overhead": overhead}
     with tempfile.TemporaryDirectory() as scratch:
-        run_sweep({"seed": 1, "steps": 2}, Path(scratch, "warm"))
+        run_sweep({"seed": 1, "base": {"noise": "both"}, "fit": {}}, Path(scratch, "warm"))
         for name in sys.argv[1:] or parts:
             parts[name](Path(scratch))

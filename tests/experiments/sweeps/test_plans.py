@@ -170,7 +170,8 @@ def test_an_environment_is_found_beside_the_plan(tmp_path, out):
     (tmp_path / "lean.csv").write_text("food\n300\n200\n100\n")
     (tmp_path / "rich.csv").write_text("food\n900\n800\n")
     (tmp_path / "plan.toml").write_text(
-        'seed = 1\nreplicates = 1\nbase.f_min = 0\nkeep_series = false\ngrid.environment = ["lean.csv", "rich.csv"]'
+        "seed = 1\nreplicates = 1\nbase.f_min = 0\nkeep_series = false\n"
+        'grid.environment = ["lean.csv", "rich.csv"]'
     )
     sweep = run_sweep(tmp_path / "plan.toml", out, workers=1)
     food = [sweep.series(cell)["food"].tolist() for cell in sweep.cells["cell"]]

@@ -109,7 +109,7 @@ def test_a_notebook_runs_a_sweep_on_two_workers(whole, out):
     import nbclient
     import nbformat
 
-    source = f"import experiments\nprint(experiments.run_sweep({PLAN}, {str(out)!r}, workers=2).computed)"
+    source = f"import experiments\nprint(experiments.run_sweep({PLAN}, 'out', workers=2).computed)"
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
     nbclient.execute(notebook, cwd=out.parent, timeout=600, startup_timeout=600)
     assert "".join(output["text"] for output in notebook.cells[0].outputs) == "24\n"

@@ -199,6 +199,7 @@ def test_a_dry_run_foresees_the_disk_and_what_is_left(out):
         (["plan.toml"], "--out"),
         (["absent.toml", "--out", "out"], "no file absent.toml"),
         (["plan.toml", "--out", "plan.toml"], "is a file"),
+        (["plan.toml", "--out", "plan.toml/out"], "Cannot write in"),
         (["plan.toml", "--out", "out", "--workers", "2", "--scheduler", "x"], "exclude"),
     ],
 )
