@@ -182,10 +182,11 @@ def _selection(group: Group, covariance: Covariance) -> Iterator[Caution]:
         advice = (
             " --show covariate-test tells whether chance could do as well." if fit.means else ""
         )
+        estimates = "1 parameter rests" if fit.k == 2 else f"{fit.k - 1} parameters rest"
         yield (
             "few-steps",
-            f"{fit.k - 1} parameters rest on only {fit.n} steps, so the curve may follow noise and "
-            f"its standard errors may be too small.{advice}",
+            f"{estimates} on only {fit.n} steps, so the curve may follow noise and its standard "
+            f"errors may be too small.{advice}",
         )
     other = ranked(group.fits, "aicc")[0]
     if other.aicc < fit.aicc - 1e-6:

@@ -118,7 +118,9 @@ def _autocorrelation(table: pd.DataFrame) -> Iterator[str]:
 def _lags(table: pd.DataFrame) -> Iterator[str]:
     delays = table[table["delay"]]
     lags = [str(lag) for lag in delays["lag"]]
-    if not lags:
+    if len(table) < 2:
+        yield "There are too few consecutive steps to look for a delay."
+    elif not lags:
         yield "There is no clear sign of delayed density dependence."
     elif len(lags) == 1:
         yield f"There is delayed feedback at lag {lags[0]}, which --lag {lags[0]} fits."

@@ -103,16 +103,16 @@ def test_each_lists_every_series_and_describes_the_first(tmp_path, monkeypatch):
 
 
 def test_a_large_job_is_cut_down_unless_it_is_asked_for(tmp_path):
-    def planned(years, covariates, **options):
+    def planned(years, covariates):
         frame = regulated(3, years).assign(snow=np.cos(np.arange(years)))
         ranking = analysis.fit(frame, count="count", covariates=covariates)
-        return ranking, workload.plan(Findings(ranking, 0, **options), 1)
+        return ranking, workload.plan(Findings(ranking, 0), 1)
 
     usual = {"density-test": None, "state-space": None}
     assert planned(50, ["rain"])[1] == usual | {"wins": 199, "covariate-test": 199}
     assert planned(50, ["rain", "snow"])[1] == usual | {"wins": 39, "covariate-test": 39}
-    assert len(planned(5000, ["rain", "snow"], resamples=19)[1]) == 4
     ranking, plan = planned(5000, ["rain", "snow"])
     assert plan == {"density-test": None}
+    assert len(workload.plan(Findings(ranking, 0, resamples=19), 1)) == 4
     write_report(ranking, tmp_path / "long.html")
     assert "<code>--show covariate-test</code>" in (tmp_path / "long.html").read_text("utf-8")
