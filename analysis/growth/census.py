@@ -112,7 +112,7 @@ def fit_census(
         source if isinstance(source, Counts) else read_counts(source, step=1, each=True, **reading)
     )
     spans, counts = _windows(windows, read), read.to_frame()
-    _check_size(read, len(spans), len(counts))
+    _check_size(read, len(spans), counts["count"])
     rows = []
     groups = counts.groupby("series", observed=True)
     for done, (label, own) in enumerate(groups, 1):
@@ -168,15 +168,17 @@ def _windows(
     return spans
 
 
-def _check_size(counts: Counts, windows: int, length: int) -> None:
+def _check_size(counts: Counts, windows: int, values: pd.Series) -> None:
     for size, limit, what in (
         (len(counts.labels) * windows, MOST_CASES, "series × windows"),
-        (length, MOST_COUNTS, "counts"),
+        (len(values), MOST_COUNTS, "counts"),
     ):
         if size > limit:
             raise InputError(
                 f"{counts.name} gives {size:,} {what}, and the limit is {limit:,}. Split the table."
             )
+    if values.max() > 1e100:
+        raise InputError(f"{counts.name} has counts above the limit of 1e100. Use a larger unit.")
 
 
 def _estimate(name: str, times: Array, counts: Array, level: float, step: float) -> dict[str, Any]:

@@ -204,8 +204,8 @@ def _fecundity(
     alive, empty = lx[: len(rows)] > 0, np.isnan(births)
     if not (births[alive] > 0).any():
         raise InputError(
-            f"{table.name} has no reproduction: {column} is 0 at every age that is reached, so R0 "
-            "is 0 and there is no r. Check the column, or name another with --mx."
+            f"{table.name} has no reproduction: {column} is 0 or empty at every age that is "
+            "reached, so R0 is 0 and there is no r. Check the column, or name another with --mx."
         )
     immature = np.arange(len(rows)) < np.argmax(births > 0)
     _check_filled(table, column, rows, empty & alive & ~immature)

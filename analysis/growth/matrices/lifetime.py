@@ -36,7 +36,7 @@ def find_lifetime(
         return Lifetime(undefined=dict.fromkeys(_ALL, reason))
     offspring = np.linalg.solve(-change.T, fertility.T).T
     newborn = np.flatnonzero(fertility.any(axis=1))
-    r0 = float(np.abs(np.linalg.eigvals(offspring[np.ix_(newborn, newborn)])).max(initial=0))
+    r0 = find_spectrum(np.abs(offspring[np.ix_(newborn, newborn)])).root if len(newborn) else 0.0
 
     sensitivities = spectrum.sensitivities
     births = 0 if sensitivities is None else float(np.sum(sensitivities * fertility))
@@ -47,6 +47,8 @@ def find_lifetime(
             else "the stages that set the growth rate do not replace themselves by births"
         )
         return Lifetime(r0, undefined=dict.fromkeys(_TIMES, reason))
+    if not r0:
+        return Lifetime(undefined=dict.fromkeys(_ALL, "R0 is too small to be held as a number"))
     r = spectrum.root if continuous else math.log(spectrum.root)
     parent_age = (1 if continuous else spectrum.root) / births
     # ln R0 / r tends to the parents' mean age as both go to 0.

@@ -95,11 +95,15 @@ def _lost_first_row(table: Table) -> bool:
 
 def _from_table(table: Table) -> Square:
     size, columns, notes = len(table), list(table.columns), list(table.notes)
-    if min(size, len(columns) - 1) > MOST_STAGES:
-        raise InputError(f"{table.name} has {size:,} rows. The limit is {MOST_STAGES:,} stages.")
-    rows = None
-    if _holds_labels(table):
-        rows = table.text(columns.pop(0))
+    if max(size, len(columns) // 2) > MOST_STAGES:
+        raise InputError(
+            f"{table.name} is too large. The limit is {MOST_STAGES:,} stages."
+        )
+    labels = _label_columns(table)
+    rows = table.text(labels[0]) if labels else None
+    columns = [column for column in columns if column not in labels]
+    if labels[1:]:
+        notes.append(f"These columns hold no numbers and are left out: {listing(labels[1:])}.")
     if len(columns) != size:
         raise InputError(
             f"{table.name} is not square: it has {size} rows and {len(columns)} columns of "
@@ -133,14 +137,20 @@ def _from_table(table: Table) -> Square:
     return Square(table.name, values, tuple(stages or numbered), labelled, tuple(notes))
 
 
-def _holds_labels(table: Table) -> bool:
-    """Whether the first column names the rows. Numbers do so only where the layout shows it."""
+def _label_columns(table: Table) -> list[str]:
+    """The columns that hold no entries, led by the one that names the rows."""
     first, *others = table.columns
-    if not table.is_numeric(first):
-        return len(others) != len(table) - 1 or any(table.text(first))
-    if len(others) != len(table) or not table.has_header:
-        return False
-    return table.text(first) == others or first in table.unnamed or _is_corner(first)
+    if len(others) < len(table):
+        # With no column to spare, text among numbers is a flaw in an entry.
+        return [first] if not any(map(is_number, table.text(first))) else []
+    texts = [column for column in table.columns if not table.is_numeric(column)]
+    headings = set(map(fold, table.columns))
+    texts.sort(key=lambda column: not headings >= set(map(fold, table.text(column))))
+    # Numbers name the rows only where the layout shows it.
+    numbered = table.text(first) == others or first in table.unnamed or _is_corner(first)
+    if first not in texts and table.has_header and numbered:
+        return [first, *texts] if len(others) - len(texts) == len(table) else texts
+    return texts
 
 
 def _doubts(square: Square, table: Table, continuous: bool, transpose: bool) -> tuple[str, ...]:

@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 from scipy import linalg
 from scipy.sparse import csgraph, csr_array
 
+from analysis.errors import InputError
+
 Array = NDArray[np.float64]
 Stages = NDArray[np.intp]
 
 _TIE = 1e-11
+_MOST_ITERATIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,10 @@ def find_spectrum(matrix: Array) -> Spectrum:
     blocks = [matrix[np.ix_(stages, stages)] for stages in classes]
     values, pivots = [], []
     for stages, block in zip(classes, blocks, strict=True):
-        own, left, right = linalg.eig(block, left=True)
-        top = own.real.argmax()
+        own, left = linalg.eig(_levelled(block), left=True, right=False)
         values.append(own)
-        pivots.append(int(stages[np.abs(left[:, top] * right[:, top]).argmax()]))
+        # The stage that holds the most reproductive value is the safest to solve the rest from.
+        pivots.append(int(stages[np.abs(left[:, own.real.argmax()]).argmax()]))
     roots = np.array([own.real.max() for own in values])
     best = roots.argmax()
     tied = np.flatnonzero(roots >= roots[best] - _TIE * np.abs(values[best]).max())
@@ -64,6 +67,24 @@ def find_spectrum(matrix: Array) -> Spectrum:
         root, _vector(matrix, root, starts), _vector(matrix.T, root, starts),
         np.delete(every, every.real.argmax()), classes, [classes[i] for i in tied],
     )  # fmt: skip
+
+
+def _levelled(block: Array) -> Array:
+    """A class in units of its stable stages, in which every row sums to the dominant root.
+
+    An eigenvalue routine can be far off for a long life cycle whose survival varies widely. The
+    root always lies between the least and the greatest row sum, so Noda's iteration, which brings
+    those together, also proves it.
+    """
+    block = linalg.lapack.dgebal(block, scale=1)[0]
+    for _ in range(_MOST_ITERATIONS):
+        sums, scale = block.sum(axis=1), np.abs(block).sum(axis=1).max()
+        if np.ptp(sums) <= 1e-12 * scale:
+            return block
+        shifted = (sums.max() + 1e-14 * scale) * np.eye(len(block)) - block
+        units = np.abs(np.linalg.solve(shifted, np.full(len(block), scale)))
+        block = block * (units / units[:, None])
+    raise InputError("The matrix's entries differ too much in size to find λ. Merge some stages.")
 
 
 def _vector(matrix: Array, root: float, starts: list[int]) -> Array | None:
@@ -77,7 +98,10 @@ def _vector(matrix: Array, root: float, starts: list[int]) -> Array | None:
     vector = np.zeros(len(matrix))
     vector[start] = 1
     system = root * np.eye(len(rest)) - matrix[np.ix_(rest, rest)]
-    vector[rest] = np.abs(np.linalg.solve(system, matrix[rest, start]))
+    # With these weights the solver swaps no rows, which keeps even tiny shares accurate.
+    weights = np.abs(np.linalg.solve(system.T, np.ones(len(rest))))
+    weights[~((weights > 0) & (weights < 1e200))] = 1
+    vector[rest] = np.abs(np.linalg.solve(system * weights[:, None], matrix[rest, start] * weights))
     return vector / vector.sum()
 
 

@@ -69,6 +69,17 @@ def test_breeding_only_in_the_last_class_is_periodic(size, births):
     assert f"every {size} steps" in model.warnings[0]
 
 
+@pytest.mark.parametrize(("size", "low", "maturity"), [(100, 0.3, 70), (110, 0.01, 10)])
+def test_a_long_life_with_high_early_mortality_solves_the_lotka_equation(size, low, maturity):
+    survival = np.where(np.arange(size - 1) < size // 2, low, 1)
+    matrix = np.diag(survival, -1)
+    matrix[0, maturity:] = 5
+    model = analyse_matrix(matrix)
+    shares = np.cumprod([1, *(survival / model.lambda_)])
+    assert matrix[0] @ shares == pytest.approx(model.lambda_, rel=1e-10)
+    assert list(model.stable) == pytest.approx(shares / shares.sum(), rel=1e-8, abs=0)
+
+
 @given(st.lists(st.sampled_from([0, 0, 0, 0.5, 1, 2]), min_size=16, max_size=16))
 def test_any_pattern_of_zeros_gives_eigenvectors_or_a_reason(entries):
     matrix = np.reshape(entries, (4, 4))

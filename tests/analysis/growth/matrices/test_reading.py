@@ -38,6 +38,7 @@ def saved(tmp_path):
         (",0,1,2\n" + rows(*"012"), "0 1 2"),
         ("age,1,2,3\n" + rows(*"123"), "1 2 3"),
         ("age,0,1,2+\n" + rows("0", "1", "2+"), "0 1 2+"),
+        ("note,a,b,c,stage\nx,0,1,4,a\n,0.5,0,0,b\ny,0,0.25,0.1,c\n", "a b c"),
         ("stage,c,a,b\na,4,0,1\nb,0,0.5,0\nc,0.1,0,0.25\n", "a b c"),
     ],
 )
@@ -75,6 +76,7 @@ def test_every_way_to_give_fertility_gives_the_same_r0(saved):
         ("age0,age1,age2\n0,1,4\n0.5,0,0\n", {}, "not square"),
         ("1,2\n3,4\n5,6\n", {}, "not square.*give --header"),
         ("stage,1,2,3\n1,0,1,4\n2,0.5,0,0\n", {}, "not square"),
+        (",a,b,c\na,0,1,4\nb,0.5,0,0\n", {}, "not square"),
         (BARE + "0,0,1\n", {}, "not square"),
         ("0,-1\n0.5,0\n", {}, "from stage 2 to stage 1 is -1, and in discrete time"),
         ("-1,-1\n0.5,0\n", {"continuous": True}, "between two stages cannot be negative"),
