@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import stats
 
 import ibm
+from ibm.atomic import atomic_path
 from ibm.design import COLUMNS
 from ibm.parquet import write_blocks
 from ibm.runs import simulate_columns
@@ -124,28 +125,33 @@ def threads():
     print(f"one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times as fast (target 1.8)")
 
 
+def write(path, rows):
+    with atomic_path(path, force=True) as partial:  # It waits for the disk, as a simulation does.
+        write_blocks(partial, [rows], {})
+
+
 def parquet():
     scenario, design = ibm.Scenario.preset("p3", noise="both"), {"replicates": 20_000, "seed": 1}
     rows = simulate_columns(scenario, **design)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "runs.parquet")
         jobs = {
-            "simulating alone": lambda: simulate_columns(scenario, **design),
-            "writing alone": lambda: write_blocks(path, [rows], {}),
+            "simulating alone, on one thread": lambda: simulate_columns(scenario, **design),
+            "writing alone": lambda: write(path, rows),
             "both, overlapped": lambda: ibm.simulate_to_parquet(
-                scenario, path, **design, force=True
+                scenario, path, **design, threads=1, force=True
             ),
         }
         print(f"\nParquet, {len(rows['n']):,} rows, best of {ROUNDS}")
         for name, job in jobs.items():
             print(f"{name}: {min(timed(job)[0] for _ in range(ROUNDS)):.3f} s")
         print(f"{path.stat().st_size / len(rows['n']):.1f} bytes a row")
-        for runs, steps in ((10**4, 100), (3 * 10**5, 100), (1, 3 * 10**7)):
+        for runs, steps in ((10**4, 100), (3 * 10**5, 100), (1, 3 * 10**6), (1, 6 * 10**7)):
             code = (
                 "import ibm, sys; ibm.simulate_to_parquet(ibm.Scenario(competition='contest'), "
                 f"sys.argv[1], replicates={runs}, steps={steps}, seed=1, force=True)"
             )
-            print(f"{runs:,} runs of {steps:,} steps: {peak_megabytes(code, path):.0f} MB at most")
+            print(f"{runs:,} × {steps:,} steps: {peak_megabytes(code, path):.0f} MB at most")
 
 
 def peak_megabytes(code, *arguments):
