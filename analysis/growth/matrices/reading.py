@@ -96,9 +96,7 @@ def _lost_first_row(table: Table) -> bool:
 def _from_table(table: Table) -> Square:
     size, columns, notes = len(table), list(table.columns), list(table.notes)
     if max(size, len(columns) // 2) > MOST_STAGES:
-        raise InputError(
-            f"{table.name} is too large. The limit is {MOST_STAGES:,} stages."
-        )
+        raise InputError(f"{table.name} is too large. The limit is {MOST_STAGES:,} stages.")
     labels = _label_columns(table)
     rows = table.text(labels[0]) if labels else None
     columns = [column for column in columns if column not in labels]
