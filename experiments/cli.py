@@ -36,13 +36,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-app = _group("Simulate, fit and rank models of density-dependent population dynamics.", COMMANDS)
-app.add_typer(
-    _group("Estimate a population's growth rate.", GROWTH_COMMANDS, "growth_"), name="growth"
-)
-
-
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -52,6 +45,16 @@ def _options(
     pass
 
 
+def _app() -> typer.Typer:
+    app = _group(
+        "Simulate, fit and rank models of density-dependent population dynamics.", COMMANDS
+    )
+    growth = _group("Estimate a population's growth rate.", GROWTH_COMMANDS, "growth_")
+    app.add_typer(growth, name="growth")
+    app.callback()(_options)
+    return app
+
+
 def main() -> None:
     """Run the command line. Bad input exits 2, a failing disk 1 and Ctrl-C 130."""
     # Imports and compiling make many objects and little garbage. Searching them again and again,
@@ -59,9 +62,9 @@ def main() -> None:
     gc.set_threshold(50_000, 20)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="densdep")
-    except SystemExit as end:
-        if end.code == 130:
+        _app()(prog_name="densdep")
+    except (SystemExit, KeyboardInterrupt) as end:
+        if getattr(end, "code", 130) == 130:
             print("Stopped.", file=sys.stderr, flush=True)
             # Partial files are gone by now. A normal exit would wait for running kernels.
             os._exit(130)

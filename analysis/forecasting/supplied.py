@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from analysis.errors import InputError
 from analysis.forecasting.origins import Origin
 from analysis.tables import Counts, Source, Table, read_table
+from analysis.tables.clock import joined_times
 from analysis.tables.names import listing
 
 Floats = NDArray[np.float64]
@@ -51,7 +52,7 @@ class Supplied:
                 f"{table.name} has {listing(others)} but no {counts.time_column}. Name its times "
                 "as in the counts, or keep only the covariates to have the rows taken in order."
             )
-        self._labels = np.array(_joined(table, series, "/")) if series else None
+        self._labels = np.array(_labels(table, series)) if series else None
         self._times = _read_times(table, time, counts) if time else None
         if self._times is not None:
             labels = [""] * len(table) if self._labels is None else self._labels.tolist()
@@ -81,17 +82,18 @@ def _keys(table: Table, columns: str | None) -> list[str]:
     return names if all(map(table.find, names)) else []
 
 
-def _joined(table: Table, columns: Sequence[str], mark: str) -> list[str]:
-    return [mark.join(cells) for cells in zip(*map(table.text, columns), strict=True)]
+def _labels(table: Table, columns: Sequence[str]) -> list[str]:
+    return ["/".join(cells) for cells in zip(*map(table.text, columns), strict=True)]
 
 
 def _read_times(table: Table, columns: Sequence[str], counts: Counts) -> Floats:
     if len(columns) == 1 and not counts.clock.written:
         return table.numbers(columns[0], complete=True)
     times = np.empty(len(table))
-    for row, text in enumerate(_joined(table, columns, "-")):
+    texts = joined_times(table, columns) if len(columns) > 1 else table.text(columns[0])
+    for row, text in enumerate(texts):
         try:
-            times[row] = counts.clock.read(text + "-1" * (len(columns) == 2))
+            times[row] = counts.clock.read(text)
         except InputError as error:
             raise InputError(f"{table.where(row)}: {error}") from None
     return times

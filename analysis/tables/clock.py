@@ -142,7 +142,7 @@ def read_times(
         raise InputError(f"--date-order is dmy, mdy or ymd, not {date_order!r}.")
     column = columns[0]
     if len(columns) > 1:
-        cells = _joined(table, columns)
+        cells = joined_times(table, columns)
     elif holds_dates(table, column):
         cells = table.cells(column)
     elif table.cells(column).dtype.kind == "m":
@@ -201,7 +201,8 @@ def _unit_in_name(column: str) -> str | None:
     return key.rstrip("s") if key.rstrip("s") in ("hour", "generation") else None
 
 
-def _joined(table: Table, columns: Sequence[str]) -> pd.Series:
+def joined_times(table: Table, columns: Sequence[str]) -> pd.Series:
+    """Times that are spread over several columns, as text that `Clock.read` takes."""
     kinds = {"W": names.WEEK, "Q": names.QUARTER, "D": names.DAY | names.DAY_OF_YEAR}
     part = names.key(columns[1])
     letter = next((k for k, kind in kinds.items() if part in kind and len(columns) == 2), "")

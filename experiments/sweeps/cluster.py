@@ -23,7 +23,7 @@ def cluster_workers(address: str, notify: Notify) -> Iterator[Workers]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'densdep[cluster]'"
+            "--scheduler needs Dask. In densdep's source folder, run: pip install '.[cluster]'"
         ) from None
     if not isinstance(address, str) or not address.strip():
         raise InputError("--scheduler takes an address, such as tcp://127.0.0.1:8786.")

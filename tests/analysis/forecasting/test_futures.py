@@ -49,6 +49,20 @@ def test_supplied_covariates_give_the_true_future(growth, options, way):
     assert rows["median"].tolist() == pytest.approx(whole["count"][31:].tolist(), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("part", "a_year"), [("quarter", 4), ("month", 12), ("week", 52), ("doy", 365)]
+)
+def test_supplied_times_may_be_spread_over_columns(part, a_year):
+    whole = series(lateral, **QUIET)
+    year, rest = np.divmod(np.arange(len(whole)), a_year)
+    whole = whole.assign(year=2001 + year, **{part: rest + 1})
+    ranking = analysis.fit(
+        whole[:31], time=f"year,{part}", covariates="log(snow)", forms="ricker-classic"
+    )
+    rows = best_of(ranking, horizon=6, future=whole[::-1], refits=10)
+    assert rows["median"].tolist() == pytest.approx(whole["count"][31:].tolist(), rel=1e-4)
+
+
 def test_a_covariate_made_of_the_count_follows_each_path():
     whole = series(two_delays, **QUIET)
     ranking = analysis.fit(
