@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import Any, Self
 
@@ -71,7 +71,7 @@ class Cell:
         # Defaults are left out, so a parameter added to Scenario one day changes no number.
         changed = [pair for pair in values.items() if pair[1] != SCENARIO_DEFAULTS[pair[0]]]
         number = _digest(f"{preset} {sorted(changed)} {runs}".replace("-0.0)", "0.0)"))
-        design = Design(**vars(design) | {"seed": _digest(f"{seed} {number}")})
+        design = replace(design, seed=_digest(f"{seed} {number}"))
         return cls(number, {"preset": str(preset), **values, **runs}, design)
 
 

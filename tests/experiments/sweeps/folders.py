@@ -16,8 +16,8 @@ competition = ["scramble", "contest"]
 f_min = [2, 5, 8, 10]
 food = [600, 800, 1000]
 [fit]
-forms = "ricker"
-candidates = "paper"
+forms = "ricker,gompertz"
+covariates = []
 """
 PLAN = tomllib.loads(PLAN_TEXT)
 TABLES = ("cells.parquet", "fits.parquet", "series")
@@ -57,5 +57,5 @@ def wait_until(condition):
     end = time.monotonic() + 300
     while not (found := condition()):
         assert time.monotonic() < end
-        time.sleep(0.02)
+        time.sleep(0.05)
     return found

@@ -109,7 +109,7 @@ def test_an_address_where_no_scheduler_answers_is_refused(out, monkeypatch):
 
 def test_a_missing_dask_names_the_extra(out, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"densdep\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install.*\[cluster\]"):
         run_sweep(PLAN, out, scheduler="unused")
 
 

@@ -146,7 +146,7 @@ assert not {"ibm", "analysis", "experiments"} & set(sys.modules)
 """
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=whole.folder, text=True)
     rows = whole.cells["rows"].sum()
-    assert list(map(int, printed.split())) == [rows, rows, 24, 24, 24 * 5, 24 * 5]
+    assert list(map(int, printed.split())) == [rows, rows, 24, 24, 48, 48]
 
 
 def test_duckdb_joins_the_three_tables(whole):

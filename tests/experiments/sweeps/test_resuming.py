@@ -94,7 +94,9 @@ def test_a_file_cut_short_is_computed_again(whole, copy, home):
 
 def test_a_finished_folder_is_left_as_it_is(copy, tmp_path):
     before = contents(copy)
-    (tmp_path / "plan.toml").write_text(PLAN_TEXT.replace('"ricker"', '["Ricker"]'))
+    (tmp_path / "plan.toml").write_text(
+        PLAN_TEXT.replace('"ricker,', '["Ricker", "').replace('tz"', 'tz"]')
+    )
     assert run_sweep(tmp_path / "plan.toml", copy).computed == 0
     assert contents(copy) == before
 
