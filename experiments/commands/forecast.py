@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from experiments.terminal import fitting
-from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
+from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads, option
+from experiments.terminal.plots import check_plot, save_figure
 from experiments.terminal.reading import Reading, count_options, print_notes
 
 if TYPE_CHECKING:
@@ -19,49 +18,43 @@ if TYPE_CHECKING:
 _IN_FULL = 4
 
 
-def _option(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar)
-
-
 @count_options
 def command(
     file: fitting.CountsFile,
-    horizon: Annotated[int, _option("How many steps ahead.")] = 20,
+    horizon: Annotated[int, option("How many steps ahead.")] = 20,
     threshold: Annotated[
         float | None,
-        _option("The risk is that of a count below this. [default: the lowest on record]", "COUNT"),
+        option("The risk is that of a count below this. [default: the lowest on record]", "COUNT"),
     ] = None,
     initial: Annotated[
-        float | None, _option("Start from this count, not the last.", "COUNT")
+        float | None, option("Start from this count, not the last.", "COUNT")
     ] = None,
     shift: Annotated[
         list[str] | None,
-        _option(
-            "Shift a resampled covariate by standard deviations: snow=1. Repeatable.", "COL=SD"
-        ),
+        option("Shift a resampled covariate by standard deviations: snow=1. Repeatable.", "COL=SD"),
     ] = None,
     future: Annotated[
         Path | None,
-        _option("Future covariates, named as in FILE. What it lacks is resampled.", "FILE"),
+        option("Future covariates, named as in FILE. What it lacks is resampled.", "FILE"),
     ] = None,
     only: Annotated[
-        list[str] | None, _option("Forecast this series only. Repeatable.", "LABEL")
+        list[str] | None, option("Forecast this series only. Repeatable.", "LABEL")
     ] = None,
-    leading: Annotated[int, _option("How many candidates are shown beside their average.")] = 3,
+    leading: Annotated[int, option("How many candidates are shown beside their average.")] = 3,
     include: Annotated[
         list[str] | None,
-        _option("Show this candidate too, such as 'ricker V'. Repeatable.", "NAME"),
+        option("Show this candidate too, such as 'ricker V'. Repeatable.", "NAME"),
     ] = None,
-    paths: Annotated[int, _option("Simulated paths for each candidate.")] = 10_000,
+    paths: Annotated[int, option("Simulated paths for each candidate.")] = 10_000,
     refits: Annotated[
         int | None,
-        _option(
+        option(
             "Bootstrap refits, for parameter uncertainty; 0 leaves it out. "
             "[default: 200, and down to 40 for large tables]"
         ),
     ] = None,
     plot: Annotated[
-        Path | None, _option("Draw the fan chart and the risk (.png, .pdf or .svg).", "FILE")
+        Path | None, option("Draw the fan chart and the risk (.png, .pdf or .svg).", "FILE")
     ] = None,
     covariate: fitting.Covariates = None,
     each: fitting.Each = False,
@@ -84,16 +77,11 @@ def command(
 
     Example: densdep forecast ibex.csv --covariate snow --threshold 2000 --shift snow=1
     """
-    from analysis import InputError
     from analysis.forecasting import forecast
     from analysis.tables import read_table
     from experiments.terminal.output import emit, note, progress, warn
-    from ibm.atomic import check_target
 
-    if plot is not None:
-        if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
-        check_target(plot, force=force)
+    check_plot(plot, force)
     shifts = _parse_shifts(shift or ())
     spelling = {name: reading[name] for name in ("decimal", "missing") if name in reading}
     supplied = None if future is None else read_table(future, **spelling)
@@ -212,7 +200,6 @@ def _draw(result: "Forecast", path: Path, force: bool) -> None:
 
     from analysis.plots.forecast import plot_fan, plot_risk
     from analysis.plots.style import literal
-    from ibm.atomic import atomic_path
 
     labels = result.starts["series"][:_IN_FULL]
     figure = Figure(figsize=(11, 4 * len(labels)), layout="constrained")
@@ -222,5 +209,4 @@ def _draw(result: "Forecast", path: Path, force: bool) -> None:
         plot_risk(result, series=label, ax=right)
         if label is not None and len(result.counts.labels) > 1:
             left.set_title(f"{literal(label)}: model average", fontsize="medium")
-    with atomic_path(path, force=force) as partial:
-        figure.savefig(partial, dpi=100)
+    save_figure(figure, path, force, dpi=100)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.terminal import growth
-from experiments.terminal.growth import option
-from experiments.terminal.options import Force, Format, FormatOption
+from experiments.terminal.options import Force, Format, FormatOption, option
+from experiments.terminal.plots import Plot, check_plot, save_panels
 from experiments.terminal.reading import Reading, count_options
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def command(
     show: Annotated[
         Show | None, option("Print this one table in full. steps has each interval's rate.")
     ] = None,
-    plot: growth.Plot = None,
+    plot: Plot = None,
     force: Force = False,
     format: FormatOption = Format.table,
     reading: Reading,
@@ -53,7 +53,7 @@ def command(
     from analysis.growth import fit_census
     from experiments.terminal.output import emit, note, progress
 
-    growth.check_plot(plot, force)
+    check_plot(plot, force)
     with progress("Fitting") as advance:
         census = fit_census(
             file, estimators=estimators, windows=window, level=level, step=step, progress=advance,
@@ -77,7 +77,7 @@ def command(
             for draw in (plot_census, plot_census_rates)
         ]
         height = min(max(3.8, 0.22 * len(census.rates) / len(labels)), 20)
-        growth.save_panels(panels, plot, force, height)
+        save_panels(panels, plot, force, height)
 
 
 def _sections(census: "Census") -> dict[str, Any]:

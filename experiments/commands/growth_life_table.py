@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from experiments.terminal import growth
-from experiments.terminal.growth import option
-from experiments.terminal.options import Force, Format, FormatOption
+from experiments.terminal.options import Force, Format, FormatOption, option
+from experiments.terminal.plots import Plot, check_plot, save_panels
 from experiments.terminal.reading import Reading, table_options
 
 _SUMMARY = "r0 generation_time r r_approx lambda_ doubling_time halving_time life_expectancy"
@@ -44,7 +44,7 @@ def command(
         bool, option("mx is per unit of time, not per row.", None, "--mx-rate")
     ] = False,
     show: Annotated[Show | None, option("Print this one table.")] = None,
-    plot: growth.Plot = None,
+    plot: Plot = None,
     force: Force = False,
     format: FormatOption = Format.table,
     reading: Reading,
@@ -62,7 +62,7 @@ def command(
     from experiments.formats import to_json
     from experiments.terminal.output import emit, note
 
-    growth.check_plot(plot, force)
+    check_plot(plot, force)
     table = analyse_life_table(
         file, age=age, lx=lx, alive=alive, px=px, qx=qx, mx=mx, mx_rate=mx_rate, **reading
     )
@@ -83,4 +83,4 @@ def command(
 
         columns = ("lx", "mx", "stable", "reproductive_value")
         panels = [partial(plot_life_table, table, column=column) for column in columns]
-        growth.save_panels(panels, plot, force, 3.2)
+        save_panels(panels, plot, force, 3.2)

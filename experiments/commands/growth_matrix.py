@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.terminal import growth
-from experiments.terminal.growth import option
-from experiments.terminal.options import Force, Format, FormatOption, Seed
+from experiments.terminal.options import Force, Format, FormatOption, Seed, option
+from experiments.terminal.plots import Plot, check_plot, save_panels
 from experiments.terminal.reading import Reading, table_options
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def command(
         bool, _flag("With no file: the young can die in their first step.", "--young-die")
     ] = False,
     show: Annotated[Show | None, option("Print this one table.", "|".join(Show))] = None,
-    plot: growth.Plot = None,
+    plot: Plot = None,
     force: Force = False,
     format: FormatOption = Format.table,
     reading: Reading,
@@ -110,7 +110,7 @@ def command(
     given: dict[str, Any] = {k: v for k, v in values.items() if v is not None and v is not False}
     files = files or []
     _check_use(files, given)
-    growth.check_plot(plot, force)
+    check_plot(plot, force)
     options = {k: v for k, v in given.items() if k not in ("stochastic", "ltre", "initial")}
     options["continuous"] = continuous
     result: Any
@@ -144,7 +144,7 @@ def command(
     else:
         growth.print_sections(views.sections)
     if plot is not None:
-        growth.save_panels(views.panels(), plot, force)
+        save_panels(views.panels(), plot, force)
 
 
 def _check_use(files: list[Path], given: dict[str, Any]) -> None:

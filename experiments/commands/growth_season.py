@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
+from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads, option
+from experiments.terminal.plots import Plot, check_plot, save_figure
 from experiments.terminal.reading import Reading, print_notes, table_options
 
 if TYPE_CHECKING:
@@ -24,32 +25,28 @@ class Show(StrEnum):
     fitted = "fitted"
 
 
-def _option(help: str, metavar: str, *flags: str) -> Any:
-    return typer.Option(*flags, help=help, metavar=metavar, show_default=False)
-
-
 @table_options
 def command(
     file: Annotated[Path, typer.Argument(help="A table with a row for each replicate and time.")],
     *,
-    time: Annotated[str | None, _option("The column of times: numbers or dates.", "COL")] = None,
+    time: Annotated[str | None, option("The column of times: numbers or dates.", "COL")] = None,
     stages: Annotated[
-        str | None, _option("The columns of eggs, juveniles and adults. B+C adds two.", "A,B,C")
+        str | None, option("The columns of eggs, juveniles and adults. B+C adds two.", "A,B,C")
     ] = None,
     replicate: Annotated[
         str | None,
-        _option("The column that names the replicates, or A,B.", "COL", "--replicate", "--series"),
+        option("The column that names the replicates, or A,B.", "COL", "--replicate", "--series"),
     ] = None,
     start: Annotated[
-        str | None, _option("When there were only eggs. [default: the first count]", "TIME")
+        str | None, option("When there were only eggs. [default: the first count]", "TIME")
     ] = None,
-    date_order: Annotated[str | None, _option("How to read 01/02/2024.", "dmy|mdy|ymd")] = None,
+    date_order: Annotated[str | None, option("How to read 01/02/2024.", "dmy|mdy|ymd")] = None,
     models: Annotated[str, typer.Option(help="The models to fit.", metavar="I,II,…")] = (
         "I,II,III,IV,V,VI"
     ),
     windows: Annotated[
         str | None,
-        _option(
+        option(
             "Lengths of time from the start, such as 50,70,full. [default: 30%, 50% and 70% of "
             "the season for I and II; 50%, 70% and all of it for the others]",
             "A,B,…",
@@ -57,12 +54,12 @@ def command(
     ] = None,
     sets: Annotated[int, typer.Option(help="Random sets of replicates to average, or 0.")] = 100,
     size: Annotated[
-        int | None, _option("Replicates in a set. [default: 10, or half of them if fewer]", "N")
+        int | None, option("Replicates in a set. [default: 10, or half of them if fewer]", "N")
     ] = None,
     seed: Seed = None,
     threads: Threads = None,
     show: Annotated[Show | None, typer.Option(help="Print this one table.")] = None,
-    plot: Annotated[Path | None, _option("Draw the results (.png, .pdf or .svg).", "FILE")] = None,
+    plot: Plot = None,
     force: Force = False,
     format: FormatOption = Format.table,
     reading: Reading,
@@ -73,12 +70,8 @@ def command(
     from analysis.tables import read_table
     from experiments.formats import to_json
     from experiments.terminal.output import emit, note, progress, warn
-    from ibm.atomic import check_target
 
-    if plot is not None:
-        if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")
-        check_target(plot, force=force)
+    check_plot(plot, force)
     try:
         lengths = None if windows is None else [_length(text) for text in windows.split(",")]
     except ValueError:
@@ -169,7 +162,6 @@ def _draw(season: "Season", path: Path, force: bool) -> None:
     from matplotlib.figure import Figure
 
     from analysis.plots.season import plot_season_fit, plot_season_rates, plot_season_totals
-    from ibm.atomic import atomic_path
 
     models = list(season.rates.model.unique())
     rows = [["rates", "totals"]]
@@ -181,5 +173,4 @@ def _draw(season: "Season", path: Path, force: bool) -> None:
     plot_season_totals(season, ax=panels["totals"])
     for model in models:
         plot_season_fit(season, model=model, ax=panels[model])
-    with atomic_path(path, force=force) as partial:
-        figure.savefig(partial, dpi=130)
+    save_figure(figure, path, force)

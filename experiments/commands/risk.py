@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads
+from experiments.terminal.plots import Plot, check_plot, save_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +25,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Save the risks of every series.")
     ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the results (.png, .pdf or .svg).")
-    ] = None,
+    plot: Plot = None,
     seed: Seed = None,
     threads: Threads = None,
     force: Force = False,
@@ -35,8 +34,8 @@ def command(
     """Test forecasts of risk against the simulator's true risk.
 
     Series of 30 to 50 steps are simulated and fitted. The risk of falling below a threshold is
-    forecast by the vertical-only Ricker, by the AIC winner and by the model average. It takes a
-    minute or two.
+    forecast by the vertical-only Ricker, by the AIC winner and by the model average. It takes about
+    two minutes.
 
     Example: densdep risk --seed 1 --plot risk.png
     """
@@ -48,11 +47,11 @@ def command(
     from ibm.design import choose_seed
     from ibm.schemes import SCHEMES
 
-    for option, path, ends in (("out", out, [".csv"]), ("plot", plot, [".png", ".pdf", ".svg"])):
-        if path is not None:
-            if path.suffix.lower() not in ends:
-                raise InputError(f"--{option} {path}: end the name with {' or '.join(ends)}.")
-            check_target(path, force=force)
+    check_plot(plot, force)
+    if out is not None:
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"--out {out}: end the name with .csv.")
+        check_target(out, force=force)
     seed = choose_seed(seed)
     note(f"Seed: {seed}.")
     with progress("Forecasting") as advance:
@@ -80,8 +79,7 @@ def command(
     if plot is not None:
         from experiments.risk.figure import plot_risk_comparison
 
-        with atomic_path(plot, force=force) as partial:
-            plot_risk_comparison(comparison).savefig(partial, dpi=100)
+        save_figure(plot_risk_comparison(comparison), plot, force, dpi=100)
 
 
 def _with_errors(summary: "pd.DataFrame") -> "pd.DataFrame":

@@ -80,6 +80,7 @@ def command(
     import pyarrow.parquet as pq
 
     import ibm
+    from experiments.settings import sizes
     from experiments.terminal.output import note, progress
 
     given = {name: arguments.get(name) for name in ibm.Scenario.__dataclass_fields__}
@@ -102,7 +103,7 @@ def command(
         record = ibm.simulate_to_parquet(
             scenario,
             out,
-            initial=_sizes(initial),
+            initial=sizes(initial, "--initial"),
             steps=steps,
             replicates=replicates,
             seed=seed,
@@ -116,37 +117,15 @@ def command(
     note(f"Wrote {rows:,} row{'s' * (rows > 1)} to {out}, with seed {record['seed']}.")
 
 
-def _sizes(text: str) -> int | range:
-    from ibm import InputError
-
-    try:
-        numbers = [float(part) for part in text.split(":")]
-    except ValueError:
-        numbers = []
-    if not 1 <= len(numbers) <= 3 or not all(x.is_integer() and x >= 1 for x in numbers):
-        raise InputError(
-            f"--initial must be a size of 1 or more, or a range such as 1:400, not {text!r}."
-        )
-    first, *rest = map(int, numbers)
-    return range(first, rest[0] + 1, *rest[1:]) if rest else first
-
-
 def _read_environment(path: Path, reading: Reading) -> dict[str, list[float]]:
     from analysis.tables import read_table
-    from ibm import InputError
-    from ibm.checks import MAX_FOOD, number, whole
+    from experiments.settings import environment_series
 
     table = read_table(path, **reading)
-    series = {}
-    for name, check, highest in (("food", whole, MAX_FOOD), ("survival", number, 1)):
-        if table.find(name):
-            series[name] = table.numbers(name, complete=True).tolist()
-            for row, value in enumerate(series[name]):
-                check(f"{table.where(row)}: {name}", value, 0, highest)
-    if not series:
-        raise InputError(f"{path} has no column food or survival. Name its columns in a first row.")
-    print_notes([*table.notes, f"Taking {' and '.join(series)} from {path}, row by row."])
-    return {f"{name}_series": values for name, values in series.items()}
+    series = environment_series(table)
+    names = " and ".join(name.removesuffix("_series") for name in series)
+    print_notes([*table.notes, f"Taking {names} from {path}, row by row."])
+    return series
 
 
 def _with_flags(message: str) -> str:
@@ -160,18 +139,13 @@ def _flag(name: str) -> str:
 
 
 def _warn_of_unused(scenario: "Scenario", given: dict[str, Any]) -> None:
+    from experiments.settings import NEEDS
     from experiments.terminal.output import warn
 
-    noisy = (scenario.noise != "none", "without --noise")
-    for name, (used, why) in {
-        "dominants": (scenario.competition == "mixed", "without --competition mixed"),
-        "exponent": (scenario.competition == "intermediate", "without --competition intermediate"),
-        "food_noise": (scenario.noise in ("food", "both"), "without --noise food or both"),
-        "weather_noise": (scenario.noise in ("weather", "both"), "without --noise weather or both"),
-        "distribution": noisy,
-        "autocorrelation": noisy,
-        "food": (scenario.food_series is None, "when --environment gives the food"),
-        "survival": (scenario.survival_series is None, "when --environment gives the survival"),
-    }.items():
-        if name in given and not used:
-            warn(f"{_flag(name)} has no effect {why}.")
+    for name in given:
+        if name in NEEDS:
+            other, values = NEEDS[name]
+            if getattr(scenario, other) not in values:
+                warn(f"{_flag(name)} has no effect without {_flag(other)} {' or '.join(values)}.")
+        elif getattr(scenario, f"{name}_series", None) is not None:
+            warn(f"{_flag(name)} has no effect when --environment gives the {name}.")

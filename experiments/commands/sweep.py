@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments.terminal.options import Format, FormatOption
+from experiments.terminal.options import Format, FormatOption, Scheduler, Workers
 
 if TYPE_CHECKING:
     from experiments import SweepEstimate
@@ -20,12 +20,8 @@ if TYPE_CHECKING:
 def command(
     plan: Annotated[Path, typer.Argument(help="The plan, in TOML.", metavar="PLAN.toml")],
     out: Annotated[Path | None, typer.Option(help="The folder of results.", metavar="DIR")] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes to use. [default: all cores]", metavar="N")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the plan, and estimate its time and disk.")
     ] = False,

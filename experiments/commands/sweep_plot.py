@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.terminal.options import Force
-
-_IMAGES = (".png", ".svg", ".pdf")
+from experiments.terminal.plots import check_plot, save_figure
 
 
 def _parameter(help: str) -> Any:
@@ -43,20 +42,15 @@ def command(
     from matplotlib.figure import Figure
 
     import experiments
-    from experiments.terminal.output import note
     from ibm import InputError
-    from ibm.atomic import atomic_path
 
-    if out.suffix.lower() not in _IMAGES:
-        raise InputError(f"--out {out} must end in {', '.join(_IMAGES)}.")
+    check_plot(out, force, "--out")
     wanted: dict[str, str] = {}
     for condition in where or ():
         name, equals, text = (part.strip() for part in condition.partition("="))
         if not equals or name in wanted:
             raise InputError(f"--where {condition}: write NAME=VALUE, once for each parameter.")
         wanted[name] = text
-    with atomic_path(out, force=force) as partial:
-        figure = Figure(figsize=(7.5, 4.5), layout="constrained")
-        experiments.plot_sweep(folder, value, x=x, y=y, by=by, where=wanted, ax=figure.subplots())
-        figure.savefig(partial, dpi=150)
-    note(f"Wrote {out}.")
+    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    experiments.plot_sweep(folder, value, x=x, y=y, by=by, where=wanted, ax=figure.subplots())
+    save_figure(figure, out, force, dpi=150)

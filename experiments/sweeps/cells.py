@@ -1,11 +1,11 @@
 """One cell of a sweep: its parameters, and the number and seed that follow from them."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import Any, Self
 
+from experiments.settings import sizes
 from ibm.checks import MAX_ROWS_IN_MEMORY, whole
 from ibm.design import Design
 from ibm.errors import InputError
@@ -18,16 +18,6 @@ RUN_DEFAULTS = {"initial": 10, "steps": 100, "replicates": 50, "repeat": 0}
 PARAMETERS = ("preset", *SCENARIO_DEFAULTS, *RUN_DEFAULTS)
 SERIES = ("food_series", "survival_series")
 MAX_CELLS = 1_000_000
-_NOISY = ("noise", ("food", "weather", "both"))
-# Parameters that matter only where another has one of these values.
-NEEDS = {
-    "dominants": ("competition", ("mixed",)),
-    "exponent": ("competition", ("intermediate",)),
-    "food_noise": ("noise", ("food", "both")),
-    "weather_noise": ("noise", ("weather", "both")),
-    "distribution": _NOISY,
-    "autocorrelation": _NOISY,
-}
 
 
 @dataclass(frozen=True)
@@ -83,20 +73,6 @@ def _digest(text: str) -> int:
 def series_label(values: tuple[float, ...]) -> str:
     """What stands for a whole series of food or survival in the table of cells."""
     return f"{len(values)} steps #{_digest(repr(values)):014x}"
-
-
-def sizes(initial: Any) -> Any:
-    """The starting sizes meant by "1:400" or "10:400:10". Other values are for `Design`."""
-    if not isinstance(initial, str):
-        return initial
-    with suppress(ValueError):
-        numbers = [float(part) for part in initial.split(":")]
-        if len(numbers) <= 3 and all(x.is_integer() and x >= 1 for x in numbers):
-            first, *rest = map(int, numbers)
-            return range(first, rest[0] + 1, *rest[1:]) if rest else first
-    raise InputError(
-        f'initial must be a size of 1 or more, or a range such as "1:400", not {initial[:60]!r}.'
-    )
 
 
 def _sizes_label(ladder: range) -> str:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from analysis.rfunctions import criteria
-from analysis.rfunctions.candidates import PARAMETERS, candidate_set, form_names
+from analysis.rfunctions.candidates import candidate_set, form_names
 from analysis.rfunctions.domain import checked_fixed
 from analysis.rfunctions.fits import Fit
 from analysis.rfunctions.ranking import sample_of
 from analysis.rfunctions.solver import solve
 from analysis.tables import Steps, make_steps, read_counts, read_table
 from analysis.tables.expressions import MAX_LAG
+from experiments.settings import fixed_parameters
 from experiments.sweeps.keys import checked_table
 from experiments.sweeps.schemas import WINNER, fits_schema
 from ibm.checks import one_of, whole
@@ -67,20 +68,8 @@ def _covariates(given: Any) -> list[str]:
 
 def _fixed(given: Any) -> dict[str, Any]:
     """From a table such as {a = 1}, or from "a=1" as the command takes it."""
-    if isinstance(given, Mapping):
-        pairs = list(given.items())
-    else:
-        try:
-            pairs = [
-                (w.partition("=")[0], float(w.partition("=")[2])) for w in _words("fix", given)
-            ]
-        except ValueError:
-            raise InputError("write fix as a table, such as fix = { a = 1 }.") from None
-    spellings = {name.lower(): name for name in PARAMETERS} | {"r": "r_max"}
-    fixed = {spellings.get(str(name).strip().lower(), str(name)): value for name, value in pairs}
-    if len(fixed) < len(pairs):
-        raise InputError("fix gives a parameter twice. Keep one.")
-    return fixed
+    items = given.items() if isinstance(given, Mapping) else _words("fix", given)
+    return fixed_parameters(items, "fix")
 
 
 def fit_cell(

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.sweeps.cells import NEEDS, SERIES, Cell, Settings, describe
+from experiments.settings import NEEDS
+from experiments.sweeps.cells import SERIES, Cell, Settings, describe
 from experiments.sweeps.plans import Plan
 from ibm.errors import InputError
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from experiments.settings import environment_series
 from experiments.sweeps.axes import Sample, grid_values
 from experiments.sweeps.batches import Recipe
 from experiments.sweeps.cells import MAX_CELLS, Settings
@@ -188,14 +189,7 @@ def _with_environment(settings: Settings, home: Path, files: dict[str, Settings]
     if not isinstance(path, str):
         raise InputError(f"environment must be the name of a file, not {repr(path)[:60]}.")
     if path not in files:
-        table = read_table(home / path)
-        files[path] = {
-            f"{name}_series": table.numbers(name, complete=True).tolist()
-            for name in ("food", "survival")
-            if table.find(name)
-        }
-        if not files[path]:
-            raise InputError(f"{path} has no column food or survival. Name them in a first row.")
+        files[path] = environment_series(read_table(home / path))
     if twice := rest.keys() & files[path].keys():
         raise InputError(f"{min(twice)} is also given by {path}. Keep one.")
     return {**rest, **files[path]}

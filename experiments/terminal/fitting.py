@@ -72,9 +72,10 @@ def read_and_fit(
     """Read and fit, telling the user what was chosen. `options` are those of `analysis.fit`."""
     import analysis
     from analysis.rfunctions.ranking import describe_steps
+    from experiments.settings import fixed_parameters
     from experiments.terminal.output import note, progress
 
-    fixed = _parse_fixed(fix or ())
+    fixed = fixed_parameters(fix or (), "--fix")
     counts = analysis.read_counts(file, each=each, covariates=covariates or (), **reading)
     print_notes(counts.notes)
     with progress("Fitting") as advance:
@@ -90,21 +91,3 @@ def read_and_fit(
         note("The series are pooled, with one K for all. --each fits them apart.")
     note(describe_steps(ranking.steps))
     return ranking
-
-
-def _parse_fixed(assignments: Sequence[str]) -> dict[str, float]:
-    from analysis import InputError
-    from analysis.rfunctions.candidates import PARAMETERS
-
-    spellings = {name.lower(): name for name in PARAMETERS} | {"r": "r_max"}
-    fixed: dict[str, float] = {}
-    for assignment in assignments:
-        given, _, value = (part.strip() for part in assignment.partition("="))
-        name = spellings.get(given.lower().replace("-", "_"), given)
-        if name in fixed:
-            raise InputError(f"--fix gives {name} twice. Keep one.")
-        try:
-            fixed[name] = float(value)
-        except ValueError:
-            raise InputError(f"--fix {assignment}: write NAME=NUMBER, such as a=1.") from None
-    return fixed

@@ -1,8 +1,7 @@
-"""What the growth commands share: options, their report on the terminal, and a page of plots."""
+"""What the growth commands share: their report on the terminal."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,11 +10,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def option(help: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=help, metavar=metavar, show_default=False)
-
-
-Plot = Annotated[Path | None, option("Draw the results (.png, .pdf or .svg).", "FILE")]
 Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
 
 _MEANINGS = {
@@ -25,34 +19,6 @@ _MEANINGS = {
     "doubling_time": "ln 2 / r",
     "halving_time": "ln 2 / |r|",
 }
-
-
-def check_plot(path: Path | None, force: bool) -> None:
-    from analysis.errors import InputError
-    from ibm.atomic import check_target
-
-    if path is not None:
-        if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"--plot {path}: end the name with .png, .pdf or .svg.")
-        check_target(path, force=force)
-
-
-def save_panels(
-    panels: Sequence[Callable[..., Any]], path: Path, force: bool, height: float = 3.8
-) -> None:
-    """Draw each panel, a function of `ax`, two to a row."""
-    from matplotlib.figure import Figure
-
-    from experiments.terminal.output import note
-    from ibm.atomic import atomic_path
-
-    columns, rows = min(len(panels), 2), (len(panels) + 1) // 2
-    figure = Figure(figsize=(2 + 4.5 * columns, height * rows), layout="constrained")
-    for position, panel in enumerate(panels, 1):
-        panel(ax=figure.add_subplot(rows, columns, position))
-    with atomic_path(path, force=force) as partial:
-        figure.savefig(partial, dpi=130)
-    note(f"Wrote {path}.")
 
 
 def print_remarks(result: Any) -> None:

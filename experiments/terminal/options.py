@@ -1,7 +1,7 @@
 """Options that several commands have."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,10 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+
+
+def option(help: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=help, metavar=metavar, show_default=False)
 
 
 FormatOption = Annotated[Format, typer.Option("--format", help="How results are printed.")]
