@@ -89,9 +89,9 @@ def doubts_about_fits(panel: Panel, futures: Futures) -> Iterator[Remark]:
     best, steps = panel.fits[0], panel.steps
     persistence = _autocorrelation(steps.growth - fitted_growth(best, steps))
     if abs(persistence) > _chance(best.n):
-        reading = "Runs of bad years make the true risk higher; see whether --lag removes them."
+        reading = "Runs of bad years can raise the true risk; see whether --lag removes them."
         if persistence < 0:
-            reading = "Counting error does this, and then the true risk is lower."
+            reading = "Counting error can do this, and then the true risk is lower."
         yield (
             "residuals",
             f"The residuals of {best.candidate} have an autocorrelation of {persistence:.2f}, but "

@@ -35,7 +35,8 @@ def test_a_monitored_series_has_settled_and_ends_above_the_threshold():
     assert monitored_series(ibm.Scenario(food=0), 30, 1, seed=1) is None
 
 
-def test_the_summary_pairs_the_series_and_takes_scenarios_as_fixed():
+@pytest.fixture
+def comparison():
     risks = {"vertical": [0.5, 0.1, 0.9, 0.7], "winner": [0.3, 0.2, 0.2, 0.4], "average": [0.2] * 4}
     cells = {"competition": ["contest"] * 2 + ["mixed"] * 2, "replicate": [0, 1, 0, 1]}
     table = pd.concat(
@@ -45,7 +46,18 @@ def test_the_summary_pairs_the_series_and_takes_scenarios_as_fixed():
         ],
         ignore_index=True,
     )
-    summary = RiskComparison(table, 1).summary.set_index(["competition", "noise", "method"])
+    return RiskComparison(table, 1)
+
+
+def test_the_terminal_shows_each_score_with_its_error(densdep, comparison, monkeypatch):
+    monkeypatch.setattr("experiments.risk.compare_risk", lambda **_: comparison)
+    header, _, first = (line.split() for line in densdep("risk").stdout.splitlines()[:3])
+    assert header[3:6] == ["true_risk", "bias", "error"]
+    assert " ".join(first[:10]) == "contest food vertical 0.200 0.100 ± 0.200 0.200 ± 0.100"
+
+
+def test_the_summary_pairs_the_series_and_takes_scenarios_as_fixed(comparison):
+    summary = comparison.summary.set_index(["competition", "noise", "method"])
     assert summary.loc["contest", "food", "vertical"][["bias", "error", "error_se"]].tolist() == (
         pytest.approx([0.1, 0.2, 0.1])
     )
