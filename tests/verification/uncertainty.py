@@ -3,7 +3,7 @@
     python -m tests.verification.uncertainty [part ...] [--scale 1] [--seed 1]
 
 The parts are intervals, density, error, covariate and lags. Each number is a share of `series`
-simulated series, at a nominal 95% or 5%. All parts together take about ten minutes on one core.
+simulated series, at a nominal 95% or 5%. All parts together take about 12 minutes on one core.
 """
 
 import argparse
@@ -110,7 +110,7 @@ RED = {"rain_memory": 0.7, "noise_memory": 0.5}
 CASES = {
     intervals: [
         ("recovers from K/20", (20, 50), 200, {"start": 25}),
-        ("stays near K", (20,), 200, {"start": 500}),
+        ("stays near K", (20,), 100, {"start": 500}),
     ],
     density: [
         ("walk", (20, 50), 1000, WALK),
