@@ -1,6 +1,3 @@
-from .season import DelayModel as DelayModel
-from .season import Season as Season
-from .season import fit_season as fit_season
 from .census import Census as Census
 from .census import fit_census as fit_census
 from .life_tables import LifeTable as LifeTable
@@ -13,3 +10,6 @@ from .matrices.stochastic import StochasticGrowth as StochasticGrowth
 from .matrices.stochastic import stochastic_growth as stochastic_growth
 from .matrices.vital_rates import juvenile_adult as juvenile_adult
 from .matrices.vital_rates import unstructured as unstructured
+from .season import DelayModel as DelayModel
+from .season import Season as Season
+from .season import fit_season as fit_season

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from analysis.errors import InputError
 from analysis.growth.census import ERROR_MODELS
 from analysis.growth.curves import Curve
-from analysis.plots.style import COLOURS, axes, literal
+from analysis.plots.style import COLOURS, axes, literal, plain_log_ticks
 from analysis.tables.names import listing
 
 if TYPE_CHECKING:
@@ -50,7 +50,8 @@ def plot_census(
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if log:
         ax.set_yscale("log")
-        ax.yaxis.set_minor_formatter(LogFormatter())
+        low, high = ax.get_ylim()
+        plain_log_ticks(ax.yaxis, high / low)
     if census.rates["series"].nunique() > 1:
         ax.set_title(literal(rates["series"].iloc[0]), fontsize="medium")
     ax.legend(frameon=False, fontsize="small")

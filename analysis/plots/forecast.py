@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from analysis.errors import InputError
 from analysis.forecasting import Forecast
 from analysis.forecasting.ensembles import AVERAGE
-from analysis.plots.style import COLOURS, axes, literal
+from analysis.plots.style import COLOURS, axes, literal, plain_log_ticks
 from analysis.tables import Counts
 from analysis.tables.names import listing
 
@@ -63,12 +63,7 @@ def plot_fan(
     margin = (high / low) ** 0.05
     # The room above is for the legend.
     ax.set(yscale="log", ylim=(low / margin, high * margin**5))
-    if high / low > 8:
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
-    else:
-        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter("{x:,.10g}")
-    ax.minorticks_off()
+    plain_log_ticks(ax.yaxis, high / low)
     ax.set_ylabel(f"{literal(forecast.counts.count_column)} (log scale)")
     ax.set_title(literal("Model average" if candidate == AVERAGE else candidate), fontsize="medium")
     ax.legend(loc="upper left", ncols=4, frameon=False, fontsize="small", columnspacing=1)

@@ -22,6 +22,13 @@ def test_every_trend_passes_through_exact_counts_whatever_the_step(ax):
         assert counts == pytest.approx(3 * 2.0 ** (days - 10))
 
 
+def test_counts_on_a_log_axis_are_written_out(ax):
+    frame = pd.DataFrame({"year": np.arange(6), "n": 90 * 2.0 ** np.arange(6)})
+    plots.plot_census(growth.fit_census(frame), log=True, ax=ax)
+    labels = {label.get_text() for label in ax.get_yticklabels(which="both")}
+    assert {"100", "200", "500", "1,000", "2,000"} <= labels
+
+
 def test_an_elasticity_is_drawn_in_the_row_it_leads_to(ax):
     plots.plot_elasticities(growth.analyse_matrix(LESLIE), ax=ax)
     cells = {text.get_position(): text.get_text() for text in ax.texts}
