@@ -50,8 +50,27 @@ def clip(model: Model, point: Floats) -> None:
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
+def _plain(model: Model) -> bool:
+    """Whether there is no covariate, so that only the first three parameters count.
+
+    Callers branch on this and pass a constant to a kernel that is inlined, which then loses the
+    work on the other parameters.
+    """
+    return model.vertical == model.lateral == model.nonlinear == DENSITY
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
 def products(model: Model, table: Floats, point: Floats, out: Floats) -> float:
     """Fill `out` with M'M for M = [Jacobian, residuals], and return the residual sum of squares."""
+    if _plain(model):
+        _sum_rows(model, table, point, out, True)
+    else:
+        _sum_rows(model, table, point, out, False)
+    return out[SIZE, SIZE]
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+def _sum_rows(model: Model, table: Floats, point: Floats, out: Floats, plain: bool) -> None:
     r = math.exp(point[RATE]) if model.log_rate else point[RATE]
     by_rate = r if model.log_rate else 1.0
     a = math.exp(point[SHAPE])
@@ -67,63 +86,65 @@ def products(model: Model, table: Floats, point: Floats, out: Floats) -> float:
         distance = load(table, DENSITY, at) - capacity - lateral * z_l
         value, f_r, f_a, f_d = curve(model.curve, r, a + nonlinear * z_nl, distance, constant)
         residual = (load(table, GROWTH, at) - value - vertical * z_v) * weight
-        f_a = f_a * weight
-        f_k = -1.0 * f_d * weight
-        row = (f_r * weight * by_rate, f_k, f_a * a, z_v * weight, f_k * z_l, f_a * z_nl, residual)
-        sums = add_products(sums, row)
+        f_r, f_k, f_a = f_r * weight * by_rate, -1.0 * f_d * weight, f_a * weight
+        if plain:
+            sums = add_products(sums, (f_r, f_k, f_a * a, None, None, None, residual))
+        else:
+            row = (f_r, f_k, f_a * a, z_v * weight, f_k * z_l, f_a * z_nl, residual)
+            sums = add_products(sums, row)
     store_products(sums, out)
-    return out[SIZE, SIZE]
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True)
-def _solve(gram: Floats, ridge: Floats, held: int, step: Floats, system: Floats) -> None:
-    """Solve (J'J + ridge)·step = J'e for the parameters that are not in the bit set `held`."""
+@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+def _solve(gram: Floats, ridge: Floats, held: int, step: Floats, system: Floats, size: int) -> None:
+    """Solve (J'J + ridge)·step = J'e for the first `size` parameters, except the bits `held`."""
     # Loops of fixed length and no branches unroll into straight code. A held parameter gets a
     # diagonal so heavy that the solution returns its step unchanged.
-    for i in range(SIZE):
-        for j in range(SIZE):
+    for i in range(size):
+        for j in range(size):
             system[i, j] = gram[i, j]
         system[i, i] = _HEAVY if held >> i & 1 else gram[i, i] * (1 + 1e-13) + ridge[i]
         system[i, SIZE] = _HEAVY * step[i] if held >> i & 1 else gram[SIZE, i]
-    for i in range(SIZE):
+    for i in range(size):
         inverse = 1.0 / system[i, i]
         system[SIZE, i] = inverse
-        for j in range(SIZE):
+        for j in range(size):
             for column in range(SIZE + 1):
-                if i < j <= column:
+                if i < j <= column and not size <= column < SIZE:
                     system[j, column] -= system[i, j] * inverse * system[i, column]
-    for i in range(SIZE - 1, -1, -1):
+    for i in range(size - 1, -1, -1):
         right = system[i, SIZE]
-        for j in range(SIZE):
+        for j in range(size):
             if j > i:
                 right -= system[i, j] * step[j]
         step[i] = step[i] if held >> i & 1 else right * system[SIZE, i]
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True)
-def _propose(model: Model, point: Floats, gram: Floats, work: Floats) -> float:
+@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+def _propose(model: Model, point: Floats, gram: Floats, work: Floats, size: int) -> float:
     """Put a damped step that stays in the box in `work[3, 0]`; return the gain it promises."""
     step, ridge = work[3, 0], work[3, 1]
     damping = point[DAMPING] * point[RSS]
-    steepness = math.exp(point[SHAPE]) + abs(point[NONLINEAR])
     # Each parameter is damped in its natural unit, so that none runs off where the fit is flat.
     ridge[RATE] = damping if model.log_rate else 1e-9 * damping
     ridge[SHAPE] = damping
     ridge[CAPACITY] = ridge[LATERAL] = damping / model.spread**2
     ridge[VERTICAL] = 1e-9 * damping
-    ridge[NONLINEAR] = damping / steepness**2
+    if size > NONLINEAR:
+        ridge[NONLINEAR] = damping / (math.exp(point[SHAPE]) + abs(point[NONLINEAR])) ** 2
     held = 0
     for i in range(SIZE):
         step[i] = 0.0
+    for i in range(size):
         uphill = gram[SIZE, i]
         if (point[i] <= model.low[i] and uphill <= 0) or (
             point[i] >= model.high[i] and uphill >= 0
         ):
             held |= 1 << i
     while True:
-        _solve(gram, ridge, held, step, work[2])
+        _solve(gram, ridge, held, step, work[2], size)
         first, reach, edge = -1, 1.0, 0.0
-        for i in range(SIZE):
+        for i in range(size):
             room = (model.high[i] if step[i] > 0 else model.low[i]) - point[i]
             if not held >> i & 1 and abs(room) < reach * abs(step[i]):
                 first, reach, edge = i, room / step[i], room
@@ -132,9 +153,9 @@ def _propose(model: Model, point: Floats, gram: Floats, work: Floats) -> float:
         held |= 1 << first
         step[first] = edge
     gain = 0.0
-    for i in range(SIZE):
+    for i in range(size):
         total = 2.0 * gram[SIZE, i]
-        for j in range(SIZE):
+        for j in range(size):
             total -= gram[i, j] * step[j]
         gain += total * step[i]
     return gain
@@ -150,7 +171,10 @@ def descend(
     point[RSS] = products(model, table, point, work[now])
     step, trial = work[3, 0], work[3, 2]
     for _ in range(steps):
-        promised = _propose(model, point, work[now], work)
+        if _plain(model):
+            promised = _propose(model, point, work[now], work, VERTICAL)
+        else:
+            promised = _propose(model, point, work[now], work, SIZE)
         # A small promise means an optimum only if the damping is not what made it small.
         if 0.0 <= promised <= (tolerance if point[DAMPING] <= 1e-6 else 1e-15) * point[RSS]:
             return True

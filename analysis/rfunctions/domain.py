@@ -86,11 +86,11 @@ class Domain:
             point[PARAMETERS.index(name)] = self.inward(name, value)
         return point
 
-    def estimates(self, point: Floats) -> dict[str, float]:
+    def estimates(self, point: Floats, edges: Sequence[str]) -> dict[str, float]:
         values = dict(zip(PARAMETERS, point[:SIZE].tolist(), strict=True))
         estimates = {name: self.outward(name, values[name]) for name in self._parameters}
         # An edge is a round number, and reads as one: 50, not exp(ln 50) = 49.99999999999999.
-        rounded = {name: float(f"{estimates[name]:.14g}") for name in self.edges(point)}
+        rounded = {name: float(f"{estimates[name]:.14g}") for name in edges}
         return estimates | rounded | self.fixed
 
     def edges(self, point: Floats) -> tuple[str, ...]:

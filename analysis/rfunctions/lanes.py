@@ -182,12 +182,17 @@ def no_products(typing: Any) -> Any:
 
 @intrinsic
 def add_products(typing: Any, sums: Any, columns: Any) -> Any:
-    """`sums` plus the product of each pair of `COLUMNS` values, all held in registers."""
+    """`sums` plus the product of each pair of `COLUMNS` values, all held in registers.
+
+    A column of None counts as zero and costs nothing.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         old, column = (cgutils.unpack_tuple(builder, value) for value in values)
         new = [
             _multiply_add(builder, column[i], column[j], old[at])
+            if columns[i] == columns[j] == _lanes
+            else old[at]
             for at, (i, j) in enumerate(_PAIRS)
         ]
         return context.make_tuple(builder, _SUMS, new)

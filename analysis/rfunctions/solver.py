@@ -113,14 +113,15 @@ def _result(
         status = "failed: the search did not converge"
     if status != OK:
         return Fit(candidate, n, domain.k, status=status)
+    edges = domain.edges(point)
     return Fit(
         candidate,
         n,
         domain.k,
         loglik=-0.5 * n * (math.log(2 * math.pi * rss / n) + 1),
         sigma=math.sqrt(rss / (n - domain.k + 1)),
-        estimates=domain.estimates(point),
+        estimates=domain.estimates(point, edges),
         means={name: sample.means[name] for name in candidate.covariates},
         fixed=domain.fixed,
-        edges=domain.edges(point),
+        edges=edges,
     )

@@ -280,6 +280,6 @@ def label(cell: Any) -> str:
     """A cell as a name: 3.0 is "3"."""
     if isinstance(cell, str):
         return tidy(cell)
-    if isinstance(cell, float) and cell.is_integer():
+    if type(cell) is int or (isinstance(cell, float) and cell.is_integer()):
         return str(int(cell))
     return "" if np.ndim(cell) == 0 and pd.isna(cell) else str(cell)
