@@ -29,6 +29,7 @@ class Future:
     Attributes:
         expressions: Those that come from outside, and `feedback` those made of the count itself.
         known: For each column, its value by the number of steps after the start.
+        replaced: For each column, the recorded values that supplied ones take the place of.
         drawn: For each column, the steps after the start at which it is resampled.
         past: The rows that are resampled, column by column, and `shifted` the same after shifting.
     """
@@ -36,6 +37,7 @@ class Future:
     expressions: tuple[Expression, ...]
     feedback: tuple[Expression, ...]
     known: Mapping[str, Mapping[int, float]]
+    replaced: Mapping[str, Mapping[int, float]]
     drawn: Mapping[str, Sequence[int]]
     past: Mapping[str, Floats]
     shifted: Mapping[str, Floats]
@@ -88,11 +90,14 @@ class Futures:
             self.supplied = Supplied(future, counts, self._outside, self.logged)
 
     def ahead_of(self, origin: Origin, horizon: int) -> Future:
-        known, drawn = {}, {}
+        known, replaced, drawn = {}, {}, {}
         for name in self._columns:
             lags = {e.lag for e in self._expressions if e.column == name}
             offsets = np.unique([np.arange(horizon) - lag for lag in lags])
-            values = self._known(name, origin, offsets)
+            recorded = self._recorded(name, origin, offsets)
+            values = self._known(name, origin, offsets, recorded)
+            changed = ~np.isnan(recorded) & (values != recorded)
+            replaced[name] = dict(zip(offsets[changed].tolist(), recorded[changed], strict=True))
             given = ~np.isnan(values)
             known[name] = dict(zip(offsets[given].tolist(), values[given].tolist(), strict=True))
             drawn[name] = offsets[~given].tolist()
@@ -107,24 +112,27 @@ class Futures:
                 "Supply them with --future"
             )
         shifted = {name: self._shifted(name, values) for name, values in past.items()}
-        return Future(self._expressions, self.feedback, known, drawn, past, shifted)
+        return Future(self._expressions, self.feedback, known, replaced, drawn, past, shifted)
 
-    def _known(self, name: str, origin: Origin, offsets: NDArray[np.int_]) -> Floats:
-        counts = self._counts
+    def _recorded(self, name: str, origin: Origin, offsets: NDArray[np.int_]) -> Floats:
         if name in self.trends:
-            values = origin.time + offsets * origin.interval
-        elif origin.label is None:
-            values = np.full(len(offsets), np.nan)
-        else:
-            recorded = self._columns[name][origin.rows]
-            values = origin.lookup(counts.time[origin.rows], recorded, offsets)
+            return origin.time + offsets * origin.interval
+        if origin.label is None:
+            return np.full(len(offsets), np.nan)
+        rows = origin.rows
+        return origin.lookup(self._counts.time[rows], self._columns[name][rows], offsets)
+
+    def _known(
+        self, name: str, origin: Origin, offsets: NDArray[np.int_], values: Floats
+    ) -> Floats:
+        """The recorded `values`, with supplied ones in their place."""
         if self.supplied is not None:
             supplied = self.supplied.values(name, origin, offsets)
             values = np.where(np.isnan(supplied), values, supplied)
         if name in self.logged and (values <= 0).any():
             time = origin.time + offsets[np.argmax(values <= 0)] * origin.interval
             raise InputError(
-                f"{name} at {counts.show_time(time)} is not positive, so has no logarithm. "
+                f"{name} at {self._counts.show_time(time)} is not positive, so has no logarithm. "
                 "Use the covariate without log(), or supply a value with --future"
             )
         return values

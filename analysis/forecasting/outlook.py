@@ -63,7 +63,9 @@ class Forecast:
     def __repr__(self) -> str:
         last = self.table.drop_duplicates(["series", "candidate"], keep="last")
         shown = last[["series", "candidate", "weight", "time", "threshold", "risk", "risk_se"]]
-        return "\n".join([repr(shown), *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join(
+            [shown.to_string(max_rows=60), *(f"Warning: {text}" for text in self.warnings)]
+        )
 
 
 def forecast(
@@ -91,7 +93,7 @@ def forecast(
     Args:
         ranking: What `fit` returned.
         horizon: The number of steps ahead.
-        threshold: The risk is that of a count below it. Default: the lowest above 0 on record.
+        threshold: The risk is that of a count below it. Default: the series' lowest above 0.
         initial: A count to start from, not the last. Pooled series then share one forecast.
         shift: Standard deviations to add to a resampled covariate, such as `{"snow": 1}`.
         future: A file or DataFrame of future covariates. What it lacks is resampled from the past.
@@ -135,7 +137,7 @@ def forecast(
             projections[position] = Projection(
                 origin=origin,
                 future=futures.ahead_of(origin, horizon),
-                threshold=threshold or float(lowest.min() if pooled else lowest[position]),
+                threshold=threshold or float(lowest[position]),
                 fitted=(float(x.min()), float(x.max())),
                 lag=ranking.steps.lag,
                 horizon=horizon,
@@ -150,7 +152,9 @@ def forecast(
 
     notes, warnings = _remarks(counts, projections, panel_of, results, skipped, futures)
     if threshold is None:
-        notes.insert(0, "The threshold is the lowest count on record. --threshold sets another.")
+        notes.insert(
+            0, "The threshold is the series' lowest count above 0. --threshold sets another."
+        )
     frames = [
         _rows(counts, projections[position], *results[position])
         if position in projections
@@ -253,6 +257,7 @@ def _remarks(
         for remark in (
             *remarks.doubts_about_paths(projection, results[position][1][0, -1]),
             *remarks.doubts_about_covariates(projection, futures, panel),
+            *remarks.doubts_about_record(projection, counts),
         ):
             doubts.append((label, remark))
     several = len(projections) + len(skipped) > 1
@@ -275,12 +280,12 @@ def _positions(ranking: Ranking, only: Any, *, together: bool) -> list[int]:
 
 
 def _lowest_counts(counts: Counts) -> Floats:
-    """The lowest count above 0 of each series."""
-    lowest = np.full(len(counts.labels), np.inf)
+    """The lowest count above 0 of each series, and last, at `_POOLED`, that of all."""
+    lowest = np.full(len(counts.labels) + 1, np.inf)
     for values in (counts.count, counts.next_count):
         if values is not None:
             np.minimum.at(lowest, counts.series, np.where(values > 0, values, np.inf))
-    return lowest
+    return np.where(np.isinf(lowest), lowest.min(), lowest)
 
 
 def _check_plan(

@@ -133,7 +133,7 @@ def doubts_about_paths(projection: Projection, summaries: Floats) -> Iterator[Re
     if parts:
         yield (
             "range",
-            f"The forecast leaves the range of the data ({low:.6g} to {high:.6g}): "
+            f"The forecast leaves the range of the counts fitted ({low:.6g} to {high:.6g}): "
             f"{'; '.join(parts)}. There the R-function is an extrapolation.",
         )
 
@@ -168,6 +168,27 @@ def doubts_about_covariates(
                 f"persistence of {name}",
                 f"{name} has runs or a trend (autocorrelation {persistence:.2f}), which resampling "
                 "loses. The risk may be too low; --future takes a sequence of your own.",
+            )
+
+
+def doubts_about_record(projection: Projection, counts: Counts) -> Iterator[Remark]:
+    """What was observed, and yet plays no part in the forecast."""
+    origin, future = projection.origin, projection.future
+    seen = (values for values in (counts.count, counts.next_count) if values is not None)
+    if any((values[origin.rows] == 0).any() for values in seen):
+        yield (
+            "zeros",
+            "Steps to a count of 0 cannot be fitted, so the forecast misses such crashes and the "
+            "risk may be too low. If 0 means not counted, give --missing 0.",
+        )
+    for name, replaced in future.replaced.items():
+        for offset, value in list(replaced.items())[:1]:
+            time = counts.show_time(origin.time + offset * origin.interval)
+            yield (
+                f"replaced {name}",
+                f"--future replaces the recorded {name} of {time}, {value:g}, with "
+                f"{future.known[name][offset]:g}. If its values are for later times, give those "
+                f"in a column {counts.time_column}.",
             )
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from experiments.terminal import fitting
 from experiments.terminal.options import Force, Format, FormatOption, Seed, Threads, option
 from experiments.terminal.plots import check_plot, save_figure
@@ -21,10 +23,10 @@ _IN_FULL = 4
 @count_options
 def command(
     file: fitting.CountsFile,
-    horizon: Annotated[int, option("How many steps ahead.")] = 20,
+    horizon: Annotated[int, typer.Option(help="How many steps ahead.")] = 20,
     threshold: Annotated[
         float | None,
-        option("The risk is that of a count below this. [default: the lowest on record]", "COUNT"),
+        option("The risk is that of a count below this. [default: the series' lowest]", "COUNT"),
     ] = None,
     initial: Annotated[
         float | None, option("Start from this count, not the last.", "COUNT")
@@ -40,12 +42,14 @@ def command(
     only: Annotated[
         list[str] | None, option("Forecast this series only. Repeatable.", "LABEL")
     ] = None,
-    leading: Annotated[int, option("How many candidates are shown beside their average.")] = 3,
+    leading: Annotated[
+        int, typer.Option(help="How many candidates are shown beside their average.")
+    ] = 3,
     include: Annotated[
         list[str] | None,
         option("Show this candidate too, such as 'ricker V'. Repeatable.", "NAME"),
     ] = None,
-    paths: Annotated[int, option("Simulated paths for each candidate.")] = 10_000,
+    paths: Annotated[int, typer.Option(help="Simulated paths for each candidate.")] = 10_000,
     refits: Annotated[
         int | None,
         option(

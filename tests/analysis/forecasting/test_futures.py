@@ -191,3 +191,13 @@ def test_bad_futures_are_refused(ranking, options, message):
         options = {"future": pd.DataFrame(options["future"])}
     with pytest.raises(InputError, match=message):
         forecast(ranking, **options)
+
+
+@pytest.mark.parametrize(("years", "warned"), [({}, True), ({"year": [2031, 2032]}, False)])
+def test_replacing_a_recorded_value_is_warned_of(years, warned):
+    table = snowy()
+    ranking = analysis.fit(table, covariates=["snow"], forms="ricker-classic")
+    future = pd.DataFrame({**years, "snow": [3.0, 2.0]})
+    warnings = forecast(ranking, future=future, refits=0, paths=100, seed=1).warnings
+    text = f"replaces the recorded snow of 2030, {table['snow'].iloc[-1]:g}, with 3."
+    assert [text in warning for warning in warnings if "replaces" in warning] == [True] * warned

@@ -179,3 +179,19 @@ def test_bad_options_are_refused(options, message):
 def test_a_table_is_not_a_ranking():
     with pytest.raises(InputError, match=r"analysis\.fit"):
         forecast(walk())
+
+
+def test_each_pooled_series_has_its_own_lowest_count_as_threshold():
+    north = walk()
+    both = north.assign(south=10 * north["count"])
+    ranking = fit_walk(both, count=["count", "south"])
+    thresholds = forecast(ranking, **SMALL).table.groupby("series")["threshold"].first()
+    assert thresholds.to_dict() == pytest.approx(both[["count", "south"]].min().to_dict())
+    together = forecast(ranking, initial=500, **SMALL).table
+    assert set(together["threshold"]) == {north["count"].min()}
+
+
+@pytest.mark.parametrize("count", [0, 50])
+def test_a_past_zero_is_a_reason_for_doubt(count):
+    warnings = forecast(fit_walk(ending(walk(), count, 40, 45)), **SMALL).warnings
+    assert any("misses such crashes" in warning for warning in warnings) == (count == 0)
