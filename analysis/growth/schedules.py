@@ -49,6 +49,7 @@ def read_schedule(
             f"A life table has from 2 to {MOST_AGES:,} ages, one a row. {table.name} has "
             f"{len(table):,}."
         )
+    guessed = mx is None
     age, mx = _column(table, age, "age", _AGE), _column(table, mx, "mx", _FECUNDITY)
     ages = _not_negative(table, age, table.numbers(age, complete=True))
     rows = _by_age(table, ages)
@@ -71,6 +72,8 @@ def read_schedule(
             f"{table.where(rows[0])}: {column} is {lx[0]:g} at age 0, where all are alive. Make it "
             "1. If the column is the chance to reach the next age, name it with --px."
         )
+    if guessed:
+        _check_not_totals(table, mx, counted=kind == "alive")
     births = _fecundity(table, mx, rows, lx, notes)
     widths = np.diff(ages)
     if mx_rate:
@@ -146,6 +149,17 @@ def _survival_column(
         f"{table.name}: {problem}. Name it with {options}. The columns are: "
         f"{listing(table.columns)}."
     )
+
+
+def _check_not_totals(table: Table, column: str, counted: bool) -> None:
+    """Cohort tables print all the offspring of an age as Fx, beside the number alive."""
+    counted = counted or bool(_find(table, _SURVIVAL["alive"]))
+    if column in _find(table, "fx births offspring daughters" if counted else "fx"):
+        raise InputError(
+            f"{table.name}: {column} could be the births per individual, or all the births at that "
+            f"age. If it is per individual, give --mx {column}. If it is all of them, divide it by "
+            "the number alive, in a new column mx."
+        )
 
 
 def _not_negative(table: Table, column: str, values: Array) -> Array:

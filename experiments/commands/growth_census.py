@@ -90,6 +90,8 @@ def _sections(census: "Census") -> dict[str, Any]:
     title = f"Growth rate r per {census.per}, with its {100 * census.level:g}% interval"
     if (rates["estimator"] == "logistic").any():
         title += " (the logistic's r is that at low density)"
+    if census.step != 1:
+        title += ". Doubling and halving times are in the units of the time column"
     tables = {
         title: rates[keys + main],
         "Other estimates (intercept is ln N, and n0 is N, at the first count)": rates[

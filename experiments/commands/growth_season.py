@@ -64,7 +64,13 @@ def command(
     format: FormatOption = Format.table,
     reading: Reading,
 ) -> None:
-    """Fit six models to stage counts through a season, and rank them by how steady their r is."""
+    """Fit six models to stage counts through a season, and rank them by how steady their r is.
+
+    I is exponential and II logistic. III and IV add waves of stages to those. V is a set of delay
+    equations, and VI adds crowding to it.
+
+    Example: densdep growth season mites.csv --stages eggs,juveniles,adults --seed 1
+    """
     from analysis.errors import InputError
     from analysis.growth.season import fit_season
     from analysis.tables import read_table

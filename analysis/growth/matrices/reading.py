@@ -160,17 +160,24 @@ def _doubts(square: Square, table: Table, continuous: bool, transpose: bool) -> 
                 "If it is a matrix for one time step, leave out --continuous.",
             )
         return ()
+    doubts = []
+    survival = values[1:][values[1:] > 0]
+    if len(survival) and survival.min() > 1 and survival.max() <= 100:
+        doubts.append(
+            f"{square.name} has no entry between 0 and 1 below its first row, where chances of "
+            "survival usually stand. If those are percentages, write 85% as 0.85."
+        )
     # Entries above 1 are births, which lead to the first stage and seldom from it alone.
     many = values > 1
     backwards = many[1:, 0].any() and not np.triu(many, 1).any()
     if backwards or (not transpose and words(table.columns[0])[:1] == ["from"]):
         mend = "leave out" if transpose else "give"
-        return (
+        doubts.append(
             f"{square.name} may be the wrong way round: an entry is read as leading from its "
             f"{'row to its column' if transpose else 'column to its row'}. If that is wrong, "
-            f"{mend} --transpose. λ is the same either way, but the stable stages are not.",
+            f"{mend} --transpose. λ is the same either way, but the stable stages are not."
         )
-    return ()
+    return tuple(doubts)
 
 
 def in_order_of(square: Square, stages: tuple[str, ...], labelled: bool, other: str) -> Array:

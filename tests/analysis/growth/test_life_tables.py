@@ -135,3 +135,11 @@ def test_an_impossible_table_is_refused_with_its_cause(change, message):
     columns = {"age": AGE, "lx": LX, "mx": MX} | change
     with pytest.raises(InputError, match=message):
         analyse(**{name: values for name, values in columns.items() if values is not None})
+
+
+@pytest.mark.parametrize("name", ["Fx", "births", "Offspring"])
+def test_births_that_may_be_totals_are_used_only_on_request(name):
+    columns = {"x": AGE, "ax": [1000, 500, 250, 100], name: [0, 1, 3, 2]}
+    with pytest.raises(InputError, match=f"all the births at that age.*--mx {name}"):
+        analyse(**columns)
+    assert analyse({"mx": name}, **columns).r0 == pytest.approx(0.5 + 0.75 + 0.2)

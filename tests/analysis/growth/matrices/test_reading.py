@@ -94,3 +94,9 @@ def test_every_way_to_give_fertility_gives_the_same_r0(saved):
 def test_an_impossible_matrix_is_refused_with_its_cause(saved, text, options, message):
     with pytest.raises(InputError, match=message):
         analyse_matrix(saved(text), **options)
+
+
+@pytest.mark.parametrize(("scale", "warned"), [(100, True), (1, False)])
+def test_survival_in_percent_is_suspected(scale, warned):
+    model = analyse_matrix([[0, 1, 3], [0.5 * scale, 0, 0], [0, 0.4 * scale, 0]])
+    assert any("percentages" in warning for warning in model.warnings) == warned
