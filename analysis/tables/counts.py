@@ -1,7 +1,7 @@
 """Counts of one or more series, checked and sorted."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.errors import InputError
+from analysis.tables import suspicions
 from analysis.tables.clock import Clock, read_times
 from analysis.tables.expressions import Expression, parse_expression
 from analysis.tables.grouping import number_series
@@ -21,7 +22,6 @@ from analysis.tables.spacing import Spacing, find_spacing
 from analysis.tables.table import Table
 
 _CODES_FOR_MISSING = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
-_HIGH_CODES = (999.0, 999.9, 9999.0, 9999.9, 99999.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,16 +145,17 @@ def read_counts(
     times, flaws, clock = read_times(table, roles.time, codes, date_order)
     values = _read_counts(table, roles.count, flaws)
     ends = _read_counts(table, roles.next_count, flaws) if roles.next_count else None
-    doubts = _high_code(roles.count, values)
-    for column in dict.fromkeys(parse_expression(text, table).column for text in covariates):
+    doubts = suspicions.high_code(roles.count, values)
+    driving = dict.fromkeys(parse_expression(text, table).column for text in covariates)
+    for column in driving:
         drivers, wrong = _covariate(table, column)
         flaws = wrong | flaws
-        doubts += _high_code(column, drivers)
+        doubts += suspicions.high_code(column, drivers)
         del drivers
     for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values)).tolist():
         flaws.setdefault(row, "there is a count but no time. Fill it in, or delete the row.")
     rows = _sorted_rows(codes, times)
-    _flag_duplicates(roles, rows, codes, times, clock, flaws)
+    _flag_duplicates(roles, driving, rows, codes, times, clock, flaws)
 
     problems: dict[str, str] = {}
     if flaws:
@@ -173,6 +174,10 @@ def read_counts(
 
     if ends is None:
         spacing = find_spacing(codes, times, labels, clock, step, each)
+        doubts += suspicions.lone(codes, labels) + suspicions.stray_times(
+            codes, times, labels, clock
+        )
+        doubts += [] if each else suspicions.far_apart(codes, values, labels)
     elif step in (None, 1):
         spacing = Spacing(1.0, np.ones(len(labels)), 1e-6, ())
     else:
@@ -195,7 +200,7 @@ def read_counts(
         notes=(
             *table.notes,
             *_choices(roles, labels, each),
-            *([] if ends is not None else doubts + _lone(codes, labels)),
+            *([] if ends is not None else doubts),
             *_span(clock, times),
             *spacing.notes,
         ),
@@ -214,25 +219,6 @@ def _check_one_variable(roles: Roles, labels: tuple[str, ...]) -> None:
             "Give each variable a column of its own. If they are populations, name their column "
             f"with --series ({listing(roles.series)})."
         )
-
-
-def _high_code(column: str, values: NDArray[np.float64]) -> list[str]:
-    high = np.fmax.reduce(values)
-    if high not in _HIGH_CODES or not 0 < values.max(where=values < high, initial=0) < high / 5:
-        return []
-    return [
-        f"{column} has the value {high:g}, far above the rest. If that means a missing value, "
-        f"give --missing={high:g}."
-    ]
-
-
-def _lone(codes: NDArray[np.int32], labels: tuple[str, ...]) -> list[str]:
-    """A misspelt name makes a series of one row, and takes that row from another."""
-    if len(labels) == 1:
-        return []
-    sizes = np.diff(np.searchsorted(codes, np.arange(len(labels) + 1, dtype=codes.dtype)))
-    lone = [labels[i] for i in np.flatnonzero(sizes == 1)]
-    return [f"These series have only one row; check their names: {listing(lone, 8)}."] * bool(lone)
 
 
 def _first_flaw(table: Table, flaws: Mapping[int, str]) -> InputError:
@@ -256,6 +242,9 @@ def _read_counts(table: Table, column: str, flaws: dict[int, str]) -> NDArray[np
 def _covariate(table: Table, column: str) -> tuple[NDArray[np.float64], dict[int, str]]:
     values, flaws = table.parse(column)
     low = np.fmin.reduce(values)
+    if flaws and np.isnan(low):
+        flaw = f"{table.column(column)} has no numbers. Code two categories as 0 and 1."
+        return values, dict.fromkeys(flaws, flaw)
     if low in _CODES_FOR_MISSING:
         coded = values == low
         others = values[~coded & ~np.isnan(values)]
@@ -281,6 +270,7 @@ def _sorted_rows(codes: NDArray[np.int32], times: NDArray[np.float64]) -> NDArra
 
 def _flag_duplicates(
     roles: Roles,
+    covariates: Iterable[str],
     rows: NDArray[np.intp] | None,
     codes: NDArray[np.int32],
     times: NDArray[np.float64],
@@ -293,7 +283,8 @@ def _flag_duplicates(
     if not len(repeats):
         return
     table = roles.table
-    others = [c for c in table.columns if c not in (*roles.time, roles.count, *roles.series)]
+    taken = (*roles.time, roles.count, *roles.series, *covariates)
+    others = [column for column in table.columns if column not in taken]
     mend = "Keep one row for each time"
     if others:
         mend += f", or name the columns that tell series apart with --series ({listing(others, 8)})"

@@ -278,3 +278,26 @@ def test_rounded_decimal_years_make_steps(save):
 def test_real_files(data, file, options, series, steps):
     counts = read_counts(data / file, **options)
     assert (len(counts.labels), len(make_steps(counts).x)) == (series, steps)
+
+
+@pytest.mark.parametrize(
+    ("year", "noted"), [(209, True), (2090, True), (2009, False), (2020, False)]
+)
+def test_a_mistyped_year_is_noted(year, noted):
+    frame = pd.DataFrame({"year": [2005, 2006, 2007, 2008, year, 2010, 2011, 2012], "n": 5})
+    note = f"These times lie far from all others; check them: {year}."
+    assert (note in read_counts(frame).notes) == noted
+
+
+@pytest.mark.parametrize(("scale", "each", "noted"), [(10, False, 1), (10, True, 0), (2, False, 0)])
+def test_pooled_series_that_never_meet_are_noted(scale, each, noted):
+    north = np.array([4, 7, 5, np.nan, 9, 6])
+    frame = pd.DataFrame({"year": range(6), "North": north, "South": scale * north})
+    notes = read_counts(frame, wide=True, each=each).notes
+    assert sum("North (up to 9) and of South (from 40)" in note for note in notes) == noted
+    assert sum("do not overlap" in note for note in notes) == noted
+
+
+def test_categories_as_a_covariate_get_advice(save):
+    with pytest.raises(InputError, match=r"winter has no numbers\. Code two categories"):
+        read_counts(save("year,n,winter|1,5,mild|2,7,harsh|3,6,mild"), covariates=["winter"])
