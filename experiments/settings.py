@@ -2,13 +2,9 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ibm.checks import MAX_FOOD, number, whole
 from ibm.errors import InputError
-
-if TYPE_CHECKING:
-    from analysis.tables import Table
 
 _NOISY = ("noise", ("food", "weather", "both"))
 # Parameters that matter only where another has one of these values.
@@ -34,21 +30,6 @@ def sizes(initial: Any, name: str = "initial") -> Any:
     raise InputError(
         f'{name} must be a size of 1 or more, or a range such as "1:400", not {initial[:60]!r}.'
     )
-
-
-def environment_series(table: "Table") -> dict[str, list[float]]:
-    """A scenario's `food_series`, `survival_series` or both, from the columns of a table."""
-    series = {}
-    for name, check, highest in (("food", whole, MAX_FOOD), ("survival", number, 1)):
-        if table.find(name):
-            values = series[f"{name}_series"] = table.numbers(name, complete=True).tolist()
-            for row, value in enumerate(values):
-                check(f"{table.where(row)}: {name}", value, 0, highest)
-    if not series:
-        raise InputError(
-            f"{table.name} has no column food or survival. Name its columns in a first row."
-        )
-    return series
 
 
 def fixed_parameters(given: Iterable[str | tuple[str, Any]], name: str) -> dict[str, Any]:

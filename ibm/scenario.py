@@ -28,7 +28,7 @@ class Scenario:
     food: the mean number of food units a step, F.
     f_min: an individual that gets less starves.
     f_max: an individual that gets this much is full.
-    b_max: the young of a full individual.
+    b_max: the young of a full individual. Every litter is rounded down.
     adult_mortality: the probability d0 that an adult who did not starve dies.
     survival: the mean probability s that a newborn survives.
     dominants: under mixed competition, how many eat their fill first.
@@ -75,9 +75,10 @@ class Scenario:
             ("survival_series", "weather", "food"),
         ):
             if getattr(self, series) is not None and self.noise in (noise, "both"):
+                both = self.food_series is not None and self.survival_series is not None
                 raise InputError(
                     f"{series} takes the place of {noise} noise, so noise cannot be "
-                    f"{self.noise!r}. Set noise to 'none' or {other!r}."
+                    f"{self.noise!r}. Set noise to 'none'{'' if both else f' or {other!r}'}."
                 )
         highest = self.survival * (1 + self.weather_noise)
         if self.noise in ("weather", "both") and highest > 1 + 1e-12:

@@ -37,7 +37,9 @@ def command(
     food: Annotated[Number, _option("Mean units of food a step. [default: 1000]")] = None,
     f_min: Annotated[Number, _option("Less than this starves. [default: 10; p1: 5]")] = None,
     f_max: Annotated[Number, _option("This much fills one up. [default: 40; p3: 100]")] = None,
-    b_max: Annotated[Number, _option("Young of a full individual. [default: 8]")] = None,
+    b_max: Annotated[
+        Number, _option("Young of a full individual. Litters round down. [default: 8]")
+    ] = None,
     adult_mortality: Annotated[Number, _option("Chance a fed adult dies. [default: 0.3]")] = None,
     survival: Annotated[Number, _option("Mean chance a newborn lives. [default: 0.5]")] = None,
     dominants: Annotated[Number, _option("Mixed: how many eat first. [default: 5]")] = None,
@@ -119,7 +121,7 @@ def command(
 
 def _read_environment(path: Path, reading: Reading) -> dict[str, list[float]]:
     from analysis.tables import read_table
-    from experiments.settings import environment_series
+    from experiments.environment import environment_series
 
     table = read_table(path, **reading)
     series = environment_series(table)
@@ -142,6 +144,8 @@ def _warn_of_unused(scenario: "Scenario", given: dict[str, Any]) -> None:
     from experiments.settings import NEEDS
     from experiments.terminal.output import warn
 
+    if scenario.b_max % 1:
+        warn(f"Litters are rounded down, so a full individual bears {int(scenario.b_max)} young.")
     for name in given:
         if name in NEEDS:
             other, values = NEEDS[name]

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from experiments.settings import environment_series
 from experiments.sweeps.axes import Sample, grid_values
 from experiments.sweeps.batches import Recipe
 from experiments.sweeps.cells import MAX_CELLS, Settings
@@ -183,6 +182,7 @@ def _with_environment(settings: Settings, home: Path, files: dict[str, Settings]
     if "environment" not in settings:
         return settings
     from analysis.tables import read_table
+    from experiments.environment import environment_series
 
     rest = dict(settings)
     path = rest.pop("environment")

@@ -65,6 +65,10 @@ def test_an_environment_file_sets_food_survival_and_length(densdep, out):
         ("food,survival\n9,0.5\n9,50\n", [], "row 3: survival must be a number from 0 to 1"),
         ("food,survival\n9,0.5\n,0.5\n", [], "row 3: food has no value"),
         ("year,food\n1,9\n2,9\n", ["--noise", "food"], "The food in --environment takes the place"),
+        ("food\n900\n\n700\n800\n", [], "row 3: it has no value"),
+        ("food,Survivl\n9,0.5\n9,0.4\n", [], "has a column Survivl, but none called survival"),
+        ("year,food\n2,9\n1,9\n", [], "row 3: year does not rise in even steps"),
+        ("year,food\n1,9\n2,9\n4,9\n", [], "row 4: year does not rise in even steps"),
         ("year,food\n1,9\n2,9\n", ["--steps", 3], "too few for 3 steps"),
     ],
 )
