@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 
 KEY = (
     "V, L, NL: vertical, lateral, nonlinear. Under both noises weather drives V, food drives L, "
-    "and weather drives NL, or food with an asterisk."
+    "and weather drives NL, or food with an asterisk. "
+    "† An estimate lies on an edge of the range searched."
 )
 
 
@@ -23,7 +24,7 @@ def side_by_side(reproduction: "Reproduction") -> pd.DataFrame:
         rows.append(
             {
                 **cell._asdict(),
-                "ours": cell.label(ours),
+                "ours": cell.label(ours) + " †" * bool(ranking.best.edges),
                 "paper": cell.label(paper),
                 "paper trails by (AIC)": row["paper_delta"],
                 "differs in": ", ".join(differences) or "covariates only" * (ours != paper),

@@ -76,4 +76,6 @@ def _curves(ax: Axes, cell: Cell, ranking: Ranking) -> None:
         ax.plot(x, paper.predict(np.exp(x)), **_PAPER)  # type: ignore[arg-type]
     ax.text(0.03, 0.03, text, transform=ax.transAxes, fontsize="small")
     noise = "food and weather" if cell.noise == "both" else cell.noise
-    ax.set_title(f"{cell.competition}, {noise} noise", fontsize="medium", loc="left")
+    ax.set_title(
+        f"{cell.competition}, {noise} noise ({cell.preset})", fontsize="medium", loc="left"
+    )

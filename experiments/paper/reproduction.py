@@ -138,4 +138,5 @@ def _row(cell: Cell, ranking: analysis.Ranking) -> dict[str, Any]:
         "nonlinear": ours.nonlinear,
         "paper_nonlinear": paper.nonlinear,
         "n": best.n,
+        "edges": ", ".join(best.edges) or None,
     }
