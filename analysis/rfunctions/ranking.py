@@ -77,7 +77,7 @@ class Ranking:
 
     def __repr__(self) -> str:
         shown = ["form", "perturbations", "n", "k", self.criterion, "delta", "weight", "status"]
-        return repr(self.table[(["series"] if self.labels else []) + shown])
+        return self.table[(["series"] if self.labels else []) + shown].to_string(max_rows=60)
 
 
 def fit(

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 def command(
     competition: Annotated[
-        str | None, typer.Option(metavar="NAMES", help="Schemes, with commas. [default: all]")
-    ] = None,
+        str, typer.Option(metavar="NAMES", help="Schemes, with commas.")
+    ] = "all",
     noise: Annotated[
         str, typer.Option(metavar="NAMES", help="Kinds of noise, with commas.")
     ] = "food,weather,both",
@@ -45,7 +45,6 @@ def command(
     from ibm import InputError
     from ibm.atomic import atomic_path, check_target
     from ibm.design import choose_seed
-    from ibm.schemes import SCHEMES
 
     check_plot(plot, force)
     if out is not None:
@@ -56,7 +55,7 @@ def command(
     note(f"Seed: {seed}.")
     with progress("Forecasting") as advance:
         comparison = compare_risk(
-            competition=tuple(SCHEMES) if competition is None else competition,
+            competition=competition,
             noise=noise,
             preset=preset,
             replicates=replicates,
@@ -76,6 +75,7 @@ def command(
     if out is not None:
         with atomic_path(out, force=force) as partial:
             partial.write_text(to_csv(comparison.table), encoding="utf-8")
+        note(f"Wrote {out}.")
     if plot is not None:
         from experiments.risk.figure import plot_risk_comparison
 

@@ -39,12 +39,16 @@ def command(
         seed = 1
         replicates = 50
         steps = 100
+        repeats = 1 # seeds for each cell
         [base]      # any option of simulate, spelt with underscores
         noise = "both"
-        [grid]      # or [sample], or [[cells]]
+        [grid]      # or [[cells]], or [sample] with a size and ranges such as f_min = [2, 20]
         competition = ["scramble", "contest"]
         f_min = [5, 10, 20]
         [fit]       # optional: the options of fit
+
+    DIR gets cells.parquet with a row for each cell, fits.parquet, and the folder series. Open them
+    with pandas or `experiments.load_sweep`, and draw them with `densdep sweep-plot`.
 
     Example: densdep sweep plan.toml --out results
     """
@@ -85,6 +89,8 @@ def command(
         )
     totals = {"cells": sweep.cell_count, "computed": sweep.computed, "failed": failed}
     _print({"folder": str(out), "seed": sweep.seed, **totals}, format)
+    if format is Format.table:
+        _note(f"The results are in {out / 'cells.parquet'}. densdep sweep-plot draws them.")
 
 
 @contextmanager

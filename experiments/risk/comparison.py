@@ -109,6 +109,7 @@ def compare_risk(
 
 def _names(option: str, given: str | Sequence[str], allowed: Sequence[str]) -> list[str]:
     names = given.split(",") if isinstance(given, str) else given
+    names = allowed if list(names) == [ALL] else names
     return list(dict.fromkeys(one_of(option, str(name).strip(), allowed) for name in names or [""]))
 
 

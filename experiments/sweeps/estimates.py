@@ -1,6 +1,5 @@
 """A dry run: the cells, time and disk that a plan needs, judged from a few trial cells."""
 
-import io
 import math
 import os
 import time
@@ -119,9 +118,14 @@ def _shortened(layout: Layout, position: int, most: int) -> tuple[Settings, int]
 def _bytes(done: list[Outcome], by_rows: float, by_cells: float) -> float:
     size = by_rows * sum(len(outcome.files.get("series", b"")) for outcome in done)
     for kind in done[0].files.keys() - {"series"}:
-        table = pa.concat_tables(pq.read_table(io.BytesIO(outcome.files[kind])) for outcome in done)
+        table = pa.concat_tables(_decoded(outcome.files[kind]) for outcome in done)
         fixed = len(encoded(table.slice(0, 1)))
         a_row = (len(encoded(table)) - fixed) / max(1, len(table) - 1)
         # Stored twice: in parts, and joined.
         size += 2 * (fixed + a_row * len(table) * by_cells)
     return size
+
+
+def _decoded(content: bytes) -> pa.Table:
+    # An Arrow thread that lets go of Python's bytes while Python exits aborts the process.
+    return pq.ParquetFile(pa.BufferReader(content), pre_buffer=False).read(use_threads=False)

@@ -99,6 +99,8 @@ def _parameters(
         raise InputError("--y draws a heat map and --by draws lines. Give one of them.")
     if not x:
         free = [n for n in sweep.axes if n not in (y, by) and cells[n].nunique(dropna=False) > 1]
+        if not free and not sweep.complete:
+            raise InputError("Too few cells are done to plot. Run the sweep again to resume it.")
         if not free:
             raise InputError("No other parameter varies among these cells. Name one with --x.")
         x = free[0]

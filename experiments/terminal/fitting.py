@@ -42,7 +42,8 @@ Forms = Annotated[
     typer.Option(
         metavar="NAMES",
         help="all, or some of ricker, mss, hassell, ricker-classic, beverton-holt, gompertz and "
-        "drift, joined by commas.",
+        "drift, joined by commas. mss is Maynard Smith–Slatkin. It and ricker have a shape a, "
+        "which is 1 in beverton-holt and ricker-classic.",
     ),
 ]
 CandidatesOption = Annotated[
