@@ -16,8 +16,8 @@ from analysis.diagnosis.groups import Group, Row, tabulate
 from analysis.diagnosis.settings import checked_level
 from analysis.errors import InputError
 from analysis.rfunctions.criteria import weights
-from analysis.rfunctions.descent import Floats
 from analysis.rfunctions.fits import growth_rate
+from analysis.rfunctions.layout import Floats
 from analysis.rfunctions.ranking import Ranking
 
 _BANDS = ("growth", "median", "low", "high", "step_low", "step_high")

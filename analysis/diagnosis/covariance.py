@@ -8,10 +8,11 @@ import pandas as pd
 
 from analysis.diagnosis.groups import Group, groups
 from analysis.rfunctions.candidates import PARAMETERS
-from analysis.rfunctions.descent import SIZE, Floats, descend, workspace
 from analysis.rfunctions.domain import Domain
 from analysis.rfunctions.fits import Fit
 from analysis.rfunctions.forms import FORMS, constants, curve
+from analysis.rfunctions.layout import SIZE, Floats
+from analysis.rfunctions.products import curvature
 from analysis.rfunctions.ranking import Ranking
 
 ERRORS = tuple(f"{name}_se" for name in PARAMETERS)
@@ -73,14 +74,12 @@ def covariances(wanted: Sequence[tuple[Group, Sequence[Fit]]]) -> list[Covarianc
     # The derivative of each estimate by its value on the solver's scale; 0 if it is not estimated.
     units = np.zeros((len(fits), SIZE))
     inside = np.zeros((len(fits), SIZE), dtype=bool)
-    work, at = workspace(), 0
+    at = 0
     for group, chosen in wanted:
         sample = group.sample()
         for fit in chosen:
             domain = Domain(sample, fit.candidate, fit.fixed)
-            # A descent of no steps leaves J'J in the workspace.
-            descend(domain.model, sample.table, domain.point(fit), 0, 0.0, work)
-            grams[at] = work[0, :SIZE, :SIZE]
+            curvature(domain.model, sample.table, domain.point(fit), grams[at])
             for name in domain.free:
                 logged = name in ("K", "a") or (name == "r_max" and domain.model.log_rate)
                 position = PARAMETERS.index(name)

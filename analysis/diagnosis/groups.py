@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from analysis.errors import InputError
 from analysis.rfunctions.candidates import Candidate
-from analysis.rfunctions.descent import Floats
 from analysis.rfunctions.fits import Fit, growth_rate
+from analysis.rfunctions.layout import Floats
 from analysis.rfunctions.ranking import Ranking
 from analysis.rfunctions.sample import Sample
 from analysis.threads import Progress, threaded_map

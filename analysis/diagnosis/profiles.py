@@ -17,9 +17,10 @@ from analysis.diagnosis.covariance import covariances
 from analysis.diagnosis.groups import CANDIDATE, Apply, Group, Row, described, tabulate_on_threads
 from analysis.diagnosis.settings import checked_level, checked_whole
 from analysis.rfunctions.candidates import PARAMETERS
-from analysis.rfunctions.descent import DAMPING, RSS, Floats, Model, descend, workspace
+from analysis.rfunctions.descent import descend
 from analysis.rfunctions.domain import Domain
 from analysis.rfunctions.fits import Fit
+from analysis.rfunctions.layout import DAMPING, RSS, Floats, Model
 from analysis.rfunctions.ranking import Ranking
 from analysis.rfunctions.sample import Sample
 from analysis.rfunctions.solver import solve
@@ -98,7 +99,7 @@ class _Region:
     def descended(self, model: Model, start: Floats) -> Floats:
         point = start.copy()
         point[DAMPING] = 1e-4
-        descend(model, self.sample.table, point, 300, 1e-8 / self.sample.n, workspace())
+        descend(model, self.sample.table, point[None], 300, 1e-8 / self.sample.n)
         return point
 
     def interval(self, name: str) -> Row:

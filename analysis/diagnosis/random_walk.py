@@ -11,7 +11,7 @@ import pandas as pd
 
 from analysis.diagnosis.groups import LONGEST_GAP, Apply, Group, Row, rows_at, tabulate_on_threads
 from analysis.diagnosis.settings import checked_resamples, chosen_seed, p_value, stream
-from analysis.rfunctions.descent import Floats
+from analysis.rfunctions.layout import Floats
 from analysis.rfunctions.ranking import Ranking
 from analysis.threads import Progress
 

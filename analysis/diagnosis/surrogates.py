@@ -15,7 +15,7 @@ from analysis.diagnosis.groups import Apply, Group, Integers, Row, tabulate_on_t
 from analysis.diagnosis.settings import EFFORT, checked_resamples, chosen_seed, p_value, stream
 from analysis.errors import InputError
 from analysis.rfunctions.candidates import TERMS, Candidate
-from analysis.rfunctions.descent import Floats
+from analysis.rfunctions.layout import Floats
 from analysis.rfunctions.ranking import Ranking
 from analysis.rfunctions.sample import Sample
 from analysis.rfunctions.solver import solve

@@ -1,203 +1,98 @@
 """The local solver: Levenberg–Marquardt in a box, with analytic derivatives.
 
-A point is (r, ln K, ln a, v, l, c) for the standardised rows of a `Sample`, with ln r in place of
-r for a form whose rate is positive. On those scales the r_max–a ridge is nearly straight.
+On a short series the small linear system costs more than the rows do. So several points descend at
+once, one in each lane, and one that is done hands its lane to the next. No lane affects another.
 """
 
-import math
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from analysis.compiled import kernel
-from analysis.rfunctions.forms import constants, curve
-from analysis.rfunctions.lanes import WIDTH, add_products, load, no_products, store_products
-
-Floats = NDArray[np.float64]
-
-RATE, CAPACITY, SHAPE, VERTICAL, LATERAL, NONLINEAR = range(6)
-SIZE = 6
-# A point is stored with its residual sum of squares and its damping, so a descent can go on later.
-RSS, DAMPING = 6, 7
-STORED = 8
-# The rows of a sample's table. Covariates follow.
-WEIGHT, DENSITY, GROWTH, COVARIATES = range(4)
-_HEAVY = 2.0**600
-
-
-class Model(NamedTuple):
-    """A candidate as the kernels see it. A parameter with `low == high` is held."""
-
-    curve: int
-    log_rate: bool
-    vertical: int
-    lateral: int
-    nonlinear: int
-    spread: float
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-
-
-@kernel(_nrt=False, no_cpython_wrapper=True)
-def clip(model: Model, point: Floats) -> None:
-    """Move a point into the box, and exactly onto an edge that it misses by rounding."""
-    for i in range(SIZE):
-        if not point[i] > model.low[i] + 1e-12:
-            point[i] = model.low[i]
-        if point[i] > model.high[i] - 1e-12:
-            point[i] = model.high[i]
-
-
-@kernel(_nrt=False, no_cpython_wrapper=True)
-def _plain(model: Model) -> bool:
-    """Whether there is no covariate, so that only the first three parameters count.
-
-    Callers branch on this and pass a constant to a kernel that is inlined, which then loses the
-    work on the other parameters.
-    """
-    return model.vertical == model.lateral == model.nonlinear == DENSITY
-
-
-@kernel(_nrt=False, no_cpython_wrapper=True)
-def products(model: Model, table: Floats, point: Floats, out: Floats) -> float:
-    """Fill `out` with M'M for M = [Jacobian, residuals], and return the residual sum of squares."""
-    if _plain(model):
-        _sum_rows(model, table, point, out, True)
-    else:
-        _sum_rows(model, table, point, out, False)
-    return out[SIZE, SIZE]
-
-
-@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
-def _sum_rows(model: Model, table: Floats, point: Floats, out: Floats, plain: bool) -> None:
-    r = math.exp(point[RATE]) if model.log_rate else point[RATE]
-    by_rate = r if model.log_rate else 1.0
-    a = math.exp(point[SHAPE])
-    capacity, vertical = point[CAPACITY], point[VERTICAL]
-    lateral, nonlinear = point[LATERAL], point[NONLINEAR]
-    constant = constants(model.curve, r, a)
-    sums = no_products()
-    for at in range(0, table.shape[1], WIDTH):
-        weight = load(table, WEIGHT, at)
-        z_v = load(table, model.vertical, at)
-        z_l = load(table, model.lateral, at)
-        z_nl = load(table, model.nonlinear, at)
-        distance = load(table, DENSITY, at) - capacity - lateral * z_l
-        value, f_r, f_a, f_d = curve(model.curve, r, a + nonlinear * z_nl, distance, constant)
-        residual = (load(table, GROWTH, at) - value - vertical * z_v) * weight
-        f_r, f_k, f_a = f_r * weight * by_rate, -1.0 * f_d * weight, f_a * weight
-        if plain:
-            sums = add_products(sums, (f_r, f_k, f_a * a, None, None, None, residual))
-        else:
-            row = (f_r, f_k, f_a * a, z_v * weight, f_k * z_l, f_a * z_nl, residual)
-            sums = add_products(sums, row)
-    store_products(sums, out)
-
-
-@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
-def _solve(gram: Floats, ridge: Floats, held: int, step: Floats, system: Floats, size: int) -> None:
-    """Solve (J'J + ridge)·step = J'e for the first `size` parameters, except the bits `held`."""
-    # Loops of fixed length and no branches unroll into straight code. A held parameter gets a
-    # diagonal so heavy that the solution returns its step unchanged.
-    for i in range(size):
-        for j in range(size):
-            system[i, j] = gram[i, j]
-        system[i, i] = _HEAVY if held >> i & 1 else gram[i, i] * (1 + 1e-13) + ridge[i]
-        system[i, SIZE] = _HEAVY * step[i] if held >> i & 1 else gram[SIZE, i]
-    for i in range(size):
-        inverse = 1.0 / system[i, i]
-        system[SIZE, i] = inverse
-        for j in range(size):
-            for column in range(SIZE + 1):
-                if i < j <= column and not size <= column < SIZE:
-                    system[j, column] -= system[i, j] * inverse * system[i, column]
-    for i in range(size - 1, -1, -1):
-        right = system[i, SIZE]
-        for j in range(size):
-            if j > i:
-                right -= system[i, j] * step[j]
-        step[i] = step[i] if held >> i & 1 else right * system[SIZE, i]
-
-
-@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
-def _propose(model: Model, point: Floats, gram: Floats, work: Floats, size: int) -> float:
-    """Put a damped step that stays in the box in `work[3, 0]`; return the gain it promises."""
-    step, ridge = work[3, 0], work[3, 1]
-    damping = point[DAMPING] * point[RSS]
-    # Each parameter is damped in its natural unit, so that none runs off where the fit is flat.
-    ridge[RATE] = damping if model.log_rate else 1e-9 * damping
-    ridge[SHAPE] = damping
-    ridge[CAPACITY] = ridge[LATERAL] = damping / model.spread**2
-    ridge[VERTICAL] = 1e-9 * damping
-    if size > NONLINEAR:
-        ridge[NONLINEAR] = damping / (math.exp(point[SHAPE]) + abs(point[NONLINEAR])) ** 2
-    held = 0
-    for i in range(SIZE):
-        step[i] = 0.0
-    for i in range(size):
-        uphill = gram[SIZE, i]
-        if (point[i] <= model.low[i] and uphill <= 0) or (
-            point[i] >= model.high[i] and uphill >= 0
-        ):
-            held |= 1 << i
-    while True:
-        _solve(gram, ridge, held, step, work[2], size)
-        first, reach, edge = -1, 1.0, 0.0
-        for i in range(size):
-            room = (model.high[i] if step[i] > 0 else model.low[i]) - point[i]
-            if not held >> i & 1 and abs(room) < reach * abs(step[i]):
-                first, reach, edge = i, room / step[i], room
-        if first < 0:
-            break
-        held |= 1 << first
-        step[first] = edge
-    gain = 0.0
-    for i in range(size):
-        total = 2.0 * gram[SIZE, i]
-        for j in range(size):
-            total -= gram[i, j] * step[j]
-        gain += total * step[i]
-    return gain
+from analysis.rfunctions.lanes import WIDTH, Slots, get, put, slots, splat, where
+from analysis.rfunctions.layout import (
+    DAMPING,
+    ROUNDING,
+    RSS,
+    SETTLED,
+    SIZE,
+    STORED,
+    VERTICAL,
+    Floats,
+    Model,
+    is_plain,
+)
+from analysis.rfunctions.products import products
+from analysis.rfunctions.proposal import propose
+from analysis.rfunctions.sums import PAIRS, pair
 
 
 @kernel(_nrt=False)
-def descend(
-    model: Model, table: Floats, point: Floats, steps: int, tolerance: float, work: Floats
-) -> bool:
-    """Improve `point` in place. True once the RSS cannot fall by `tolerance` times itself."""
-    now = 0
-    clip(model, point)
-    point[RSS] = products(model, table, point, work[now])
-    step, trial = work[3, 0], work[3, 2]
-    for _ in range(steps):
-        if _plain(model):
-            promised = _propose(model, point, work[now], work, VERTICAL)
+def descend(model: Model, table: Floats, points: Floats, steps: int, tolerance: float) -> None:
+    """Improve each row of `points` in place, unless it has settled.
+
+    A point settles once its RSS cannot fall by `tolerance` times itself.
+    """
+    point, trial, step = slots(STORED), slots(STORED), slots(SIZE)
+    gram, tried = slots(PAIRS), slots(PAIRS)
+    rows = slots(1)
+    promised = taken = splat(0.0)
+    waiting = busy = 0
+    while True:
+        new = 0
+        for lane in range(WIDTH):
+            if not busy >> lane & 1:
+                while waiting < len(points) and points[waiting, DAMPING] == SETTLED:
+                    waiting += 1
+                if waiting == len(points):
+                    break
+                for i in range(STORED):
+                    put(trial, i, lane, points[waiting, i])
+                put(rows, 0, lane, waiting)
+                new, waiting = new | 1 << lane, waiting + 1
+        if not busy | new:
+            return
+        for i in range(SIZE):
+            trial[i] = where(trial[i] > model.low[i] + ROUNDING, trial[i], model.low[i])
+            trial[i] = where(trial[i] > model.high[i] - ROUNDING, model.high[i], trial[i])
+        hopeful = busy & (promised > 0)
+        products(model, table, trial, new | hopeful, tried)
+        trial[RSS] = tried[pair(SIZE, SIZE)]
+        gain = point[RSS] - trial[RSS]
+        better = hopeful & (gain > 0)
+        for i in range(SIZE + 1):
+            point[i] = where(new | better, trial[i], point[i])
+        for at in range(PAIRS):
+            gram[at] = where(new | better, tried[at], gram[at])
+        damping = where(better, _eased(point[DAMPING], gain / promised), 4.0 * point[DAMPING])
+        point[DAMPING] = damping = where(new, trial[DAMPING], damping)
+        taken = where(new, 0.0, taken + 1.0)
+        busy |= new
+        if is_plain(model):
+            promised = propose(model, point, gram, busy, step, VERTICAL)
         else:
-            promised = _propose(model, point, work[now], work, SIZE)
+            promised = propose(model, point, gram, busy, step, SIZE)
+        for i in range(SIZE):
+            trial[i] = point[i] + step[i]
         # A small promise means an optimum only if the damping is not what made it small.
-        if 0.0 <= promised <= (tolerance if point[DAMPING] <= 1e-6 else 1e-15) * point[RSS]:
-            return True
-        gain = -1.0
-        if promised > 0:
-            for i in range(SIZE):
-                trial[i] = point[i] + step[i]
-            clip(model, trial)
-            gain = point[RSS] - products(model, table, trial, work[1 - now])
-        if gain > 0:
-            now = 1 - now
-            for i in range(SIZE):
-                point[i] = trial[i]
-            point[RSS] = work[now, SIZE, SIZE]
-            shrink = max(0.2, 1.0 - (2.0 * gain / promised - 1.0) ** 3)
-            point[DAMPING] = max(point[DAMPING] * shrink, 1e-12)
-        else:
-            point[DAMPING] *= 4.0
-            if not point[DAMPING] < 1e15:
-                return True
-    return False
+        small = promised <= where(damping <= 1e-6, tolerance, 1e-15) * point[RSS]
+        settled = small & (promised >= 0) | ~(damping < 1e15)
+        point[DAMPING] = where(settled, SETTLED, damping)
+        done = busy & (settled | (taken >= steps))
+        _hand_back(point, rows, done, points)
+        busy &= ~done
 
 
-def workspace() -> Floats:
-    """Scratch memory for one thread: two product matrices, a linear system and some vectors."""
-    return np.zeros((4, SIZE + 1, SIZE + 1))
+@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+def _eased(damping: Any, kept: Any) -> Any:
+    """The damping after a step that kept this share of its promise (Nielsen's rule)."""
+    excess = 2.0 * kept - 1.0
+    shrink = 1.0 - excess * excess * excess
+    damping = damping * where(shrink > 0.2, shrink, 0.2)
+    return where(damping > 1e-12, damping, 1e-12)
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+def _hand_back(point: Slots, rows: Slots, done: int, points: Floats) -> None:
+    for lane in range(WIDTH if done else 0):
+        if done >> lane & 1:
+            for i in range(STORED):
+                points[int(get(rows, 0, lane)), i] = get(point, i, lane)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from analysis.rfunctions.lanes import exp, softplus
+from analysis.rfunctions.exponentials import exp, softplus
 
 _RICKER, _MSS, _HASSELL, _GOMPERTZ, _DRIFT = range(5)
 

@@ -3,7 +3,9 @@
 import math
 
 from analysis.compiled import kernel
-from analysis.rfunctions.descent import (
+from analysis.rfunctions.descent import descend
+from analysis.rfunctions.lanes import WIDTH, get, put, slots
+from analysis.rfunctions.layout import (
     CAPACITY,
     DAMPING,
     LATERAL,
@@ -14,13 +16,12 @@ from analysis.rfunctions.descent import (
     Floats,
     Model,
     clip,
-    descend,
-    products,
 )
+from analysis.rfunctions.products import products
 from analysis.rfunctions.starts import PARENT, fresh, hop
+from analysis.rfunctions.sums import PAIRS, pair
 
 _FIRST_DAMPING = 0.1
-_SETTLED = -1.0
 # Racers stop well short of full precision; only the winners are polished.
 _TOLERANCE = 1e-6
 # Points whose RSS differ by less than this share count as one, which keeps the field varied.
@@ -28,13 +29,21 @@ _ALIKE = 1e-3
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
-def _rescale(model: Model, table: Floats, point: Floats, work: Floats) -> None:
+def _rescale(model: Model, table: Floats, starts: Floats) -> None:
     """Shrink r at once where a steep start overshoots; a descent gains one factor of e a step."""
-    products(model, table, point, work[0])
-    gram = work[0]
-    factor = abs(1.0 + gram[SIZE, RATE] / gram[RATE, RATE])
-    if model.log_rate and factor < 1:
-        point[RATE] = max(point[RATE] + math.log(factor), model.low[RATE])
+    points, grams = slots(SIZE), slots(PAIRS)
+    for first in range(0, len(starts), WIDTH):
+        count = min(WIDTH, len(starts) - first)
+        for lane in range(count):
+            for i in range(SIZE):
+                put(points, i, lane, starts[first + lane, i])
+        products(model, table, points, (1 << count) - 1, grams)
+        for lane in range(count):
+            factor = abs(
+                1 + get(grams, pair(SIZE, RATE), lane) / get(grams, pair(RATE, RATE), lane)
+            )
+            if factor < 1:
+                starts[first + lane, RATE] += math.log(factor)
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)
@@ -61,9 +70,7 @@ def _keep_best(model: Model, pool: Floats, size: int, keep: int, apart: float) -
 
 
 @kernel(_nrt=False)
-def race(
-    model: Model, table: Floats, pool: Floats, given: int, u: Floats, plan: Floats, work: Floats
-) -> int:
+def race(model: Model, table: Floats, pool: Floats, given: int, u: Floats, plan: Floats) -> int:
     """Race the `given` points of `pool` and new starts. Return how many are left, best first.
 
     A row of `plan` is a round: (fresh starts, hops from the points so far, steps of descent, points
@@ -81,14 +88,10 @@ def race(
             if i >= starts:
                 hop(model, pool[int(parents * draw[PARENT] ** 2)], draw, point)
             clip(model, point)
-            _rescale(model, table, point, work)
             point[DAMPING] = _FIRST_DAMPING
             size, used = size + 1, used + 1
-        steps = int(plan[lap, 2])
-        for i in range(size):
-            if pool[i, DAMPING] != _SETTLED and descend(
-                model, table, pool[i], steps, _TOLERANCE, work
-            ):
-                pool[i, DAMPING] = _SETTLED
+        if model.log_rate:
+            _rescale(model, table, pool[parents:size])
+        descend(model, table, pool[:size], int(plan[lap, 2]), _TOLERANCE)
         size = _keep_best(model, pool, size, int(plan[lap, 3]), plan[lap, 4])
     return size

@@ -13,19 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.rfunctions.candidates import Candidate
-from analysis.rfunctions.descent import (
+from analysis.rfunctions.descent import descend
+from analysis.rfunctions.domain import SHAPE_DOMAIN
+from analysis.rfunctions.layout import (
     CAPACITY,
     DAMPING,
     NONLINEAR,
     RSS,
+    SETTLED,
     SHAPE,
     STORED,
     Floats,
     Model,
-    descend,
-    workspace,
 )
-from analysis.rfunctions.domain import SHAPE_DOMAIN
 from analysis.rfunctions.race import race
 from analysis.rfunctions.sample import Sample
 from analysis.rfunctions.starts import draws
@@ -66,13 +66,12 @@ def search(
 
     `nested` holds this result for the candidates nested in this one. `hints` are further starts.
     """
-    work = workspace()
     bends = (candidate.lateral is not None) + (candidate.nonlinear is not None)
     level = 1 + bends if bends else int(candidate.vertical is not None)
     polished: list[tuple[Floats, bool]] = []
 
     def polish(start: Floats) -> None:
-        polished.append(_polished(sample, model, start, work))
+        polished.append(_polished(sample, model, start))
         polished.sort(key=lambda result: result[0][RSS])
 
     def run(stage: _Stage, given: Sequence[Floats], effort: float) -> Floats:
@@ -80,7 +79,7 @@ def search(
         table = sample.table if whole else sample.summary(candidate.covariates, stage.cells)
         plan, u = _plan(stage, level, math.ceil(effort * stage.starts[level]), whole)
         pool = np.concatenate([*given, np.empty((len(u), STORED))])
-        found = pool[: max(1, race(model, table, pool, len(pool) - len(u), u, plan, work))].copy()
+        found = pool[: max(1, race(model, table, pool, len(pool) - len(u), u, plan))].copy()
         polish(found[0])
         if not whole:
             for point in found[1:]:
@@ -117,14 +116,15 @@ def _fans(spread: float) -> Floats:
     return points
 
 
-def _polished(sample: Sample, model: Model, start: Floats, work: Floats) -> tuple[Floats, bool]:
+def _polished(sample: Sample, model: Model, start: Floats) -> tuple[Floats, bool]:
     """The local optimum on all rows that `start` leads to, and whether it was reached."""
     # Full precision costs little on few rows. On many, 1e-6 of log-likelihood is the aim.
     tolerance = 1e-12 if sample.n <= 1000 else 2e-6 / sample.n
     point, before = start.copy(), math.inf
     point[DAMPING] = 1e-6
     for _ in range(200):
-        if descend(model, sample.table, point, 500, tolerance, work):
+        descend(model, sample.table, point[None], 500, tolerance)
+        if point[DAMPING] == SETTLED:
             return point, True
         # On a long curved ridge the steps never stop, but the log-likelihood does.
         if 0.5 * sample.n * (before - point[RSS]) < 1e-6 * point[RSS]:

@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.rfunctions.candidates import Candidate, with_one_term_less
-from analysis.rfunctions.descent import RSS, STORED, Floats
 from analysis.rfunctions.domain import Domain
 from analysis.rfunctions.fits import OK, Fit
 from analysis.rfunctions.forms import FORMS
+from analysis.rfunctions.layout import RSS, STORED, Floats
 from analysis.rfunctions.sample import Sample
 from analysis.rfunctions.search import search
 from analysis.threads import Map

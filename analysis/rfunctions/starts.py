@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from analysis.compiled import kernel
-from analysis.rfunctions.descent import (
+from analysis.rfunctions.layout import (
     CAPACITY,
     DENSITY,
     GROWTH,

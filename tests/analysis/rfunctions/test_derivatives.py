@@ -2,16 +2,9 @@ import numpy as np
 import pytest
 from numba import njit
 
+from analysis.rfunctions.exponentials import exp, softplus
 from analysis.rfunctions.forms import FORMS, constants, curve
-from analysis.rfunctions.lanes import (
-    WIDTH,
-    add_products,
-    exp,
-    load,
-    no_products,
-    softplus,
-    store_products,
-)
+from analysis.rfunctions.lanes import WIDTH, get, load, slots
 
 
 @pytest.mark.parametrize("form", ["ricker", "mss", "hassell", "gompertz", "drift"])
@@ -28,17 +21,16 @@ def test_analytic_derivatives_equal_differences(form):
 
 
 @njit
-def in_lanes(table):
-    """Row 0 holds the values, and row 1 picks one lane."""
-    x, pick, out = load(table, 0, 0), load(table, 1, 0), np.empty((7, 7))
-    value, slope = softplus(x)
-    store_products(add_products(no_products(), (pick, exp(x), value, slope, x, x, x)), out)
-    return out[0, 1:4]
+def in_lanes(table, lane):
+    x, out = load(table, 0, 0), slots(3)
+    out[0] = exp(x)
+    out[1], out[2] = softplus(x)
+    return [get(out, slot, lane) for slot in range(3)]
 
 
 def test_the_vector_exponential_and_softplus_keep_13_digits():
     rng = np.random.default_rng(1)
     for x in np.concatenate([rng.uniform(-s, s, (100, WIDTH)) for s in (1e-3, 3, 150)]):
-        for value, pick in zip(x, np.eye(WIDTH), strict=True):
+        for lane, value in enumerate(x):
             exact = [np.exp(value), np.logaddexp(0, value), 1 / (1 + np.exp(-value))]
-            assert in_lanes(np.array([x, pick])) == pytest.approx(exact, rel=1e-13, abs=0)
+            assert in_lanes(x[None], lane) == pytest.approx(exact, rel=1e-13, abs=0)

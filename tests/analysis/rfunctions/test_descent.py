@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from analysis.rfunctions.candidates import candidate_set
+from analysis.rfunctions.descent import descend
+from analysis.rfunctions.domain import Domain
+from analysis.rfunctions.layout import DAMPING, RSS, SETTLED, SIZE, STORED
+from analysis.rfunctions.sample import Sample
+
+
+def problem(candidate, count):
+    rng = np.random.default_rng(1)
+    x, z = rng.normal(size=(2, 29))
+    sample = Sample(x, 0.5 - 0.4 * np.exp(x) + rng.normal(0.2 * z, 0.3), {"z": z})
+    starts = rng.normal(0, 3, (count, STORED))
+    starts[:, DAMPING] = 0.1
+    return Domain(sample, candidate, {}).model, sample.table, starts
+
+
+@pytest.mark.parametrize("candidate", candidate_set("ricker,mss,gompertz", ["z"]), ids=str)
+@pytest.mark.parametrize("steps", [0, 7, 200])
+def test_a_point_ends_in_the_same_place_alone_and_in_company(candidate, steps):
+    model, table, together = problem(candidate, 21)
+    alone = together.copy()
+    descend(model, table, together, steps, 1e-6)
+    for point in alone:
+        descend(model, table, point[None], steps, 1e-6)
+    assert together.tolist() == alone.tolist()
+    assert ((model.low <= together[:, :SIZE]) & (together[:, :SIZE] <= model.high)).all()
+
+
+def test_settled_points_are_left_alone_and_the_others_improve():
+    model, table, points = problem(candidate_set("mss", [])[0], 20)
+    descend(model, table, points, 0, 0.0)
+    points[:, DAMPING] = [SETTLED, 0.1] * 10
+    before = points.copy()
+    descend(model, table, points, 50, 1e-6)
+    assert points[::2].tolist() == before[::2].tolist()
+    assert (points[1::2, RSS] < before[1::2, RSS]).all()
