@@ -8,7 +8,7 @@ import typer
 from experiments.terminal.options import Format, FormatOption, Scheduler, Workers
 
 _TITLES = {
-    "scenarios": "Each cell of the table: the share of seeds in which its form and terms win",
+    "scenarios": "Each cell: the share of seeds in which its form and terms win, asterisk aside",
     "conclusions": "The paper's conclusions: the share of scenarios and seeds in which each holds",
     "noise": "The conclusions under other noise (distribution, food noise/weather noise)",
     "between": "From scramble to contest: how often MSS, and each pure scheme's usual winner, wins",

@@ -22,7 +22,7 @@ def draw(winners: pd.DataFrame) -> Figure:
     form.set_yticks(range(len(shares)), [" ".join(row[:3]) for row in shares.index])
     both.set_yticks(range(len(shares)), shares.index.get_level_values("paper"))
     form.set_title("The paper's form wins", loc="left")
-    both.set_title("The paper's form and terms win", loc="left")
+    both.set_title("The paper's form and terms win, asterisk aside", loc="left")
 
     conclusions = claims.conclusion_shares(winners, claims.PROTOCOL)[shares.columns]
     half = len(conclusions) // 2

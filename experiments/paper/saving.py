@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from experiments.formats import to_csv
 from experiments.paper.comparison import markdown
 from experiments.paper.published import CELLS
+from experiments.sweeps.folder import RECORD
 from ibm.atomic import check_target
 from ibm.errors import InputError
 from ibm.parquet import write_blocks
@@ -30,6 +31,8 @@ def unused_folder(name: str) -> Path:
 
 def check_folder(folder: Path, *, force: bool) -> None:
     """Refuse, before the work, a folder that cannot take the results."""
+    if (folder / RECORD).exists():
+        raise InputError(f"{folder} holds a sweep, whose series this would join. Choose another.")
     for name in reversed(_FILES):
         target = folder / name
         base = _existing(target.parent)

@@ -99,3 +99,10 @@ def test_an_interrupted_save_leaves_nothing(reproduction, monkeypatch, tmp_path)
 def test_an_unknown_design_is_refused():
     with pytest.raises(ibm.InputError, match="ladder"):
         experiments.reproduce(design="lader")
+
+
+def test_a_sweeps_folder_is_refused_even_with_force(densdep, tmp_path):
+    experiments.run_sweep({"steps": 2}, tmp_path / "results", workers=1)
+    refused = densdep("reproduce", "--out", tmp_path / "results", "--force")
+    assert refused.returncode == 2
+    assert "holds a sweep" in refused.stderr
