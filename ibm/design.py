@@ -146,6 +146,8 @@ def check_format(record: Any, name: str) -> None:
 
 
 def _sizes(initial: int | range) -> range:
+    if isinstance(initial, str | list | tuple | np.ndarray):
+        raise InputError("initial must be one size, or a range such as range(1, 401).")
     if not isinstance(initial, range):
         size = whole("initial", initial, 1, MAX_POPULATION)
         return range(size, size + 1)

@@ -111,6 +111,8 @@ def read_parquet(path: str | os.PathLike[str]) -> "pd.DataFrame":
 
 @contextmanager
 def _opened(path: str | os.PathLike[str]) -> Iterator[pq.ParquetFile]:
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name one file, or open it with pandas.read_parquet.")
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check its name and folder.")
     with open(path, "rb") as source:
