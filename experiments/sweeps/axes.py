@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from experiments.sweeps.cells import MAX_CELLS, RUN_DEFAULTS, SCENARIO_DEFAULTS, SERIES
-from experiments.sweeps.keys import SETTINGS, checked_table, within
+from experiments.sweeps.cells import MAX_CELLS, PARAMETERS, RUN_DEFAULTS, SCENARIO_DEFAULTS, SERIES
+from experiments.sweeps.keys import checked_table, within
 from ibm.checks import number, one_of, whole
 from ibm.errors import InputError
 
@@ -93,7 +93,7 @@ class Sample:
 
     @classmethod
     def checked(cls, table: Any) -> Self:
-        names = [name for name in SETTINGS if name not in ("repeat", "environment", *SERIES)]
+        names = [name for name in PARAMETERS if name not in ("repeat", "environment", *SERIES)]
         given = checked_table(table, ("method", "size", *names))
         method = one_of("method", given.pop("method", "latin-hypercube"), _METHODS)
         if "size" not in given or len(given) < 2:

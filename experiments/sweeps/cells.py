@@ -15,7 +15,7 @@ Settings = Mapping[str, Any]
 
 SCENARIO_DEFAULTS = vars(Scenario())
 RUN_DEFAULTS = {"initial": 10, "steps": 100, "replicates": 50, "repeat": 0}
-PARAMETERS = ("preset", *SCENARIO_DEFAULTS, *RUN_DEFAULTS)
+PARAMETERS = ("preset", *SCENARIO_DEFAULTS, "environment", *RUN_DEFAULTS)
 SERIES = ("food_series", "survival_series")
 MAX_CELLS = 1_000_000
 
@@ -38,6 +38,8 @@ class Cell:
     def checked(cls, settings: Settings, seed: int) -> Self:
         given = dict(settings)
         preset = given.pop("preset", "p2")
+        # The file's name is a label only: its series are among the other settings.
+        environment = given.pop("environment", None)
         initial, steps, replicates, repeat = (given.pop(*pair) for pair in RUN_DEFAULTS.items())
         scenario = Scenario.preset(preset, **given)
         values = vars(scenario).copy()
@@ -62,7 +64,8 @@ class Cell:
         changed = [pair for pair in values.items() if pair[1] != SCENARIO_DEFAULTS[pair[0]]]
         number = _digest(f"{preset} {sorted(changed)} {runs}".replace("-0.0)", "0.0)"))
         design = replace(design, seed=_digest(f"{seed} {number}"))
-        return cls(number, {"preset": str(preset), **values, **runs}, design)
+        parameters = {"preset": str(preset), **values, "environment": environment, **runs}
+        return cls(number, parameters, design)
 
 
 def _digest(text: str) -> int:

@@ -8,7 +8,6 @@ from typing import Any
 from experiments.sweeps.cells import PARAMETERS
 from ibm.errors import InputError
 
-SETTINGS = (*PARAMETERS, "environment")
 # Likely guesses that are too far from the right key for a comparison of spellings.
 _MEANT = {
     "n": "size",
@@ -45,7 +44,7 @@ def _hint(key: str, allowed: Collection[str]) -> str:
     key = key.lower().replace("-", "_")
     if key in ("threads", "workers"):
         return " Cores are chosen with --workers."
-    if key in SETTINGS and "base" in allowed and key not in allowed:
+    if key in PARAMETERS and "base" in allowed and key not in allowed:
         return " Put it under [base]."
     if key in ("seed", "seeds") and "seed" not in allowed:
         return " Put one seed at the top of the plan; repeats = 20 there gives each cell 20 seeds."

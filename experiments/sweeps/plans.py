@@ -4,15 +4,16 @@ import codecs
 import math
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from experiments.sweeps.axes import Sample, grid_values
 from experiments.sweeps.batches import Recipe
-from experiments.sweeps.cells import MAX_CELLS, Settings
-from experiments.sweeps.keys import SETTINGS, checked_table, within
+from experiments.sweeps.cells import MAX_CELLS, PARAMETERS, Settings
+from experiments.sweeps.keys import checked_table, within
 from ibm.checks import MAX_ROWS, valid_seed, whole
 from ibm.errors import InputError
 
@@ -23,6 +24,13 @@ MAX_BYTES = 100_000_000
 _SHARED = ("seed", "replicates", "steps", "initial")
 _TOP = (*_SHARED, "repeats", "keep_series", "burn_in", "version")
 _TABLES = ("base", "grid", "sample", "cells", "fit")
+_READING: dict[str, tuple[tuple[type, ...], str]] = {
+    "sheet": ((str, int), "a name in quotes, or a number"),
+    **dict.fromkeys(("encoding", "separator", "decimal"), ((str,), "text in quotes")),
+    "header": ((bool,), "true or false"),
+    "missing": ((str, int, float, list), "a code, or a list of codes"),
+}
+_PATH_HINT = "Write a path with / in place of \\, or in 'single quotes'."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +78,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Words and ranges need straight quotes, as in "
-            'noise = "both" and initial = "1:400", and decimals a point, as in 0.5.'
+            'noise = "both" and initial = "1:400". Write a decimal as 0.5, not .5 or 0,5.'
+            + (f" {_PATH_HINT}" if "\\" in text else "")
         ) from None
 
 
@@ -111,7 +120,8 @@ def _checked(name: str, document: dict[str, Any], home: Path) -> Plan:
     if not top:
         raise InputError("the plan is empty. Give it a [grid], a [sample] or [[cells]].")
     with within("[base]"):
-        base = checked_table(top.get("base", {}), (*SETTINGS, "seed"))
+        base = checked_table(top.get("base", {}), (*PARAMETERS, "seed", *_READING))
+        with_series = _environment_reader(home, _reading(base))
     for key in _SHARED:
         if key in top and base.setdefault(key, top[key]) != top[key]:
             raise InputError(f"{key} is set both at the top and under [base]. Keep one.")
@@ -125,14 +135,13 @@ def _checked(name: str, document: dict[str, Any], home: Path) -> Plan:
             f"that is {total:,} cells, and the limit is {MAX_CELLS:,}. "
             "Use fewer values or a [sample], or split the plan."
         )
-    files: dict[str, Settings] = {}
     return Plan(
         name=name,
         document=document,
         seed=None if seed is None else valid_seed(seed),
         recipe=_recipe(top),
-        base=_with_environment(base, home, files),
-        factors=[[_with_environment(one, home, files) for one in factor] for factor in factors],
+        base=with_series(base),
+        factors=[[with_series(one) for one in factor] for factor in factors],
         sample=sample,
     )
 
@@ -145,10 +154,10 @@ def _factors(top: dict[str, Any], sample: Sample | None) -> list[list[Settings]]
         listed: list[Settings] = []
         for position, cell in enumerate(top["cells"], 1):
             with within(f"[[cells]] number {position}"):
-                listed.append(checked_table(cell, SETTINGS))
+                listed.append(checked_table(cell, PARAMETERS))
         factors.append(("[[cells]]", listed))
     with within("[grid]"):
-        for key, given in checked_table(top.get("grid", {}), SETTINGS).items():
+        for key, given in checked_table(top.get("grid", {}), PARAMETERS).items():
             with within(key):
                 factors.append(("[grid]", [{key: value} for value in grid_values(key, given)]))
     if "repeats" in top:
@@ -177,19 +186,36 @@ def _recipe(top: dict[str, Any]) -> Recipe:
     return Recipe(keep_series=keep_series, burn_in=burn_in, fit=fit)
 
 
-def _with_environment(settings: Settings, home: Path, files: dict[str, Settings]) -> Settings:
-    """The settings, with the series of the table that `environment` names in its place."""
-    if "environment" not in settings:
-        return settings
-    from analysis.tables import read_table
-    from experiments.environment import environment_series
+def _environment_reader(home: Path, reading: Settings) -> Callable[[Settings], Settings]:
+    """A function that adds to settings the series of the table that their `environment` names."""
 
-    rest = dict(settings)
-    path = rest.pop("environment")
-    if not isinstance(path, str):
-        raise InputError(f"environment must be the name of a file, not {repr(path)[:60]}.")
-    if path not in files:
-        files[path] = environment_series(read_table(home / path))
-    if twice := rest.keys() & files[path].keys():
-        raise InputError(f"{min(twice)} is also given by {path}. Keep one.")
-    return {**rest, **files[path]}
+    @cache
+    def series_of(path: str) -> Settings:
+        from analysis.tables import read_table
+        from experiments.environment import environment_series
+
+        return environment_series(read_table(home / path, **reading))
+
+    def with_series(settings: Settings) -> Settings:
+        if "environment" not in settings:
+            return settings
+        path = settings["environment"]
+        if not isinstance(path, str):
+            raise InputError(f"environment must be the name of a file, not {repr(path)[:60]}.")
+        if not path.isprintable():
+            raise InputError(f"environment is {path[:60]!r}. {_PATH_HINT}")
+        if twice := settings.keys() & series_of(path).keys():
+            raise InputError(f"{min(twice)} is also given by {path}. Keep one.")
+        return {**settings, **series_of(path)}
+
+    return with_series
+
+
+def _reading(base: dict[str, Any]) -> Settings:
+    """Take the options for reading `environment` out of `base`."""
+    reading = {key: base.pop(key) for key in _READING if key in base}
+    for key, value in reading.items():
+        kinds, wanted = _READING[key]
+        if not isinstance(value, kinds):
+            raise InputError(f"{key} takes {wanted}, not {repr(value)[:60]}.")
+    return reading

@@ -13,6 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from analysis.plots.style import COLOURS, axes, literal
+from analysis.rfunctions.forms import FORMS
 from experiments.sweeps.results import Sweep, load_sweep
 from experiments.sweeps.selection import Levels, checked_parameter, checked_value, label, selected
 from ibm.errors import InputError
@@ -125,8 +126,9 @@ def _notes(
     points = cells.groupby([across.codes, other.codes])
     rest = (name for name in (*sweep.axes, "repeat") if name not in (across.name, other.name))
     pooled = [name for name in rest if points[name].nunique(dropna=False).max() > 1]
-    if (most := points.size().max()) > 1:
-        fewest = points.size().min()
+    known = points[value].count()
+    if (most := known.max()) > 1:
+        fewest = known[known > 0].min()
         count = f"{most:,} cells" if fewest == most else f"{fewest:,} to {most:,} cells"
         count += f" (over {', '.join(pooled)})" if pooled else ""
         if value in _MODELS:
@@ -157,6 +159,12 @@ def _shares(winners: pd.Series, across: Levels, other: Levels) -> tuple[list[str
     return models, np.stack([_squares(wins, across, other, "mean") for wins in won])
 
 
+def _colours(models: list[str]) -> dict[str, str]:
+    """A form has the same colour in every figure. Other winners take the palette in turn."""
+    order = FORMS if FORMS.keys() >= set(models) and len(FORMS) <= len(_PALETTE) else models
+    return dict(zip(order, _PALETTE, strict=False))
+
+
 def _summary_map(ax: Axes, values: pd.Series, across: Levels, down: Levels) -> None:
     squares = _squares(values, across, down, "mean")
     image = _draw_squares(ax, squares, across, down, cmap=colormaps["viridis"])
@@ -174,7 +182,9 @@ def _model_map(ax: Axes, winners: pd.Series, across: Levels, down: Levels) -> No
     tied = (shares == top).sum(axis=0) > 1
     first = np.where(np.isnan(top) | tied, -1, shares.argmax(axis=0))
     leaders = [model for model in range(len(models)) if (first == model).any()]
-    regions = [(models[m], first == m, c) for m, c in zip(leaders, _PALETTE, strict=False)]
+    shown = leaders[: len(_PALETTE)]
+    colours = _colours([models[m] for m in shown])
+    regions = [(models[m], first == m, colours[models[m]]) for m in shown]
     regions += [("another", np.isin(first, leaders[len(_PALETTE) :]), _OTHER), ("tie", tied, _TIE)]
     picture = np.ones((*top.shape, 3))
     for _, region, colour in regions:
@@ -187,17 +197,11 @@ def _model_map(ax: Axes, winners: pd.Series, across: Levels, down: Levels) -> No
                 percent = min(round(100 * share), 99 + int(share == 1))
                 _write(ax, row, column, f"{percent}%", picture[row, column])
         if max(top.shape) > 12:
-            rows, columns = np.nonzero((top <= 0.5) & ~tied)
+            rows, columns = np.nonzero(top < 1)
             if len(rows):
-                ax.scatter(
-                    columns,
-                    rows,
-                    s=6,
-                    c="white",
-                    edgecolors="black",
-                    linewidths=0.4,
-                    label="wins half or fewer",
-                )
+                sizes = (1 - top[rows, columns]) * (200 / max(top.shape)) ** 2
+                dot: dict[str, Any] = {"c": "white", "edgecolors": "black", "linewidths": 0.4}
+                ax.scatter(columns, rows, s=sizes, label="area: the share lost", **dot)
     handles = [Patch(color=c, label=literal(name)) for name, region, c in regions if region.any()]
     _legend(ax, handles=handles + ax.get_legend_handles_labels()[0])
 
@@ -240,10 +244,12 @@ def _summary_lines(ax: Axes, values: pd.Series, across: Levels, by: Levels) -> N
 
 def _model_lines(ax: Axes, winners: pd.Series, across: Levels, by: Levels) -> None:
     models, shares = _shares(winners, across, by)
+    colours = _colours(models[: len(_PALETTE)])
     if len(models) > len(_PALETTE):
         models = [*models[: len(_PALETTE)], "all others"]
         shares = np.stack([*shares[: len(_PALETTE)], shares[len(_PALETTE) :].sum(axis=0)])
-    for rank, (model, colour) in enumerate(zip(models, [*_PALETTE, _OTHER], strict=False)):
+    for rank, model in enumerate(models):
+        colour = colours.get(model, _OTHER)
         for line, name in enumerate(by.labels):
             if np.nansum(shares[rank, line]):
                 text = literal(f"{model}, {by.name} = {name}" if by.name else model)

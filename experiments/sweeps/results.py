@@ -5,6 +5,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,8 +57,7 @@ class Sweep:
         plan = self._record["plan"]
         tables = (*plan.get("cells", ()), plan.get("grid", {}), plan.get("sample", {}))
         keys = dict.fromkeys(key for table in tables for key in table)
-        names = (name for key in keys for name in (SERIES if key == "environment" else (key,)))
-        named = (name for name in names if name in PARAMETERS and name != "repeat")
+        named = (name for name in keys if name in PARAMETERS and name != "repeat")
         return tuple(name for name in named if self.cells[name].nunique(dropna=False) > 1)
 
     @property
@@ -67,6 +67,8 @@ class Sweep:
 
     def series(self, cell: int | None = None) -> "pd.DataFrame":
         """The rows of all cells, or of one. If they were not kept, one is simulated again."""
+        if not isinstance(cell, Real | None):
+            raise InputError("series takes one cell's number. Without it, it gives all cells.")
         if cell is not None and not (self.cells["cell"] == cell).any():
             raise InputError(f"{self.folder} has no cell {cell}. Take one from the column cell.")
         if self._record["recipe"].get("keep_series"):

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from experiments.sweeps.cells import PARAMETERS, describe
+from experiments.sweeps.cells import PARAMETERS, SERIES, describe
 from experiments.sweeps.folder import Folder, Part
 from experiments.sweeps.layout import Layout
 from experiments.sweeps.plans import Plan
@@ -116,4 +116,7 @@ def _peculiar(stray: dict[str, Any], layout: Layout) -> dict[str, Any]:
     """Where a cell differs from the plan's cell that is most like it."""
     cells = (layout.cell(position).parameters for position in range(len(layout)))
     differences = ([k for k in PARAMETERS if stray.get(k, cell[k]) != cell[k]] for cell in cells)
-    return {name: stray[name] for name in min(differences, key=len)}
+    names = min(differences, key=len)
+    if stray["environment"] and set(names) & set(SERIES):
+        return {"environment": f"{stray['environment']}, as it was then"}
+    return {name: stray[name] for name in names}

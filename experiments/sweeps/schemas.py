@@ -31,6 +31,7 @@ _CELLS = {
     "cell": _WHOLE,
     "preset": _TEXT,
     **{k: {int: _WHOLE, float: _REAL}.get(type(v), _TEXT) for k, v in SCENARIO_DEFAULTS.items()},
+    "environment": _TEXT,
     "initial": _TEXT,
     **dict.fromkeys(("steps", "replicates", "repeat", "seed"), _WHOLE),
     "status": _TEXT,
@@ -46,7 +47,10 @@ def cells_schema(*, fitted: bool) -> pa.Schema:
 
 
 def fits_schema(columns: Sequence[str]) -> pa.Schema:
-    """`cell`, and the given columns of a ranking."""
+    """`cell`, and the given columns of a ranking.
+
+    `k` is stored as `n_parameters`: SQL ignores case, and would answer a query for `K` with it.
+    """
     text = (
         "series",
         "form",
@@ -57,8 +61,9 @@ def fits_schema(columns: Sequence[str]) -> pa.Schema:
         "status",
         "edges",
     )
-    types = dict.fromkeys(text, _TEXT) | dict.fromkeys(("cell", "n", "k"), _WHOLE)
-    return pa.schema({name: types.get(name, _REAL) for name in ("cell", *columns)}, _METADATA)
+    types = dict.fromkeys(text, _TEXT) | dict.fromkeys(("cell", "n", "n_parameters"), _WHOLE)
+    names = ["cell", *("n_parameters" if name == "k" else name for name in columns)]
+    return pa.schema({name: types.get(name, _REAL) for name in names}, _METADATA)
 
 
 def table_of(rows: Sequence[Sequence[Any]], schema: pa.Schema) -> pa.Table:

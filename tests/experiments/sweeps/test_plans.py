@@ -176,6 +176,26 @@ def test_an_environment_is_found_beside_the_plan(tmp_path, out):
     sweep = run_sweep(tmp_path / "plan.toml", out, workers=1)
     food = [sweep.series(cell)["food"].tolist() for cell in sweep.cells["cell"]]
     assert food == [[300, 200, 100], [900, 800]]
+    assert sweep.axes == ("environment",)
+    assert sweep.cells["environment"].tolist() == ["lean.csv", "rich.csv"]
+    (tmp_path / "lean.csv").write_text("food\n300\n200\n150\n")
+    with pytest.raises(InputError, match=r"lean\.csv, as it was then"):
+        run_sweep(tmp_path / "plan.toml", out, workers=1)
+
+
+def test_base_takes_the_options_for_reading_an_environment(tmp_path):
+    (tmp_path / "food.csv").write_text("year;food\n2001;1.400\n2002;1.200\n")
+    base = {"environment": tmp_path / "food.csv", "decimal": "comma"}
+    assert read_plan({"base": base}).base["food_series"] == [1400, 1200]
+    with pytest.raises(InputError, match="header takes true or false"):
+        read_plan({"base": base | {"header": "no"}})
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\food.csv", r"data\new.csv"])
+def test_backslashes_in_a_path_are_explained(tmp_path, path):
+    (tmp_path / "plan.toml").write_text(f'base.environment = "{path}"')
+    with pytest.raises(InputError, match="single quotes"):
+        read_plan(tmp_path / "plan.toml")
 
 
 def test_a_setting_that_no_cell_uses_gets_a_warning(out):

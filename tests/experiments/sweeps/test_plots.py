@@ -57,6 +57,17 @@ def test_a_map_of_winners_shows_the_most_frequent_and_its_share(known_winners):
     assert "3 of 16 cells have no value" in ax.get_title()
 
 
+def test_a_form_keeps_its_colour_and_a_large_map_shows_the_share_lost(out):
+    plan = {"steps": 2, "repeats": 4, "grid": {"food": range(13), "f_min": [3]}}
+    sweep, colours = run_sweep(plan, out, workers=1), []
+    for usual, other in (("mss", "ricker"), ("ricker", "mss")):
+        sweep.cells["best_form"] = [other] * 7 + [usual] * 45
+        ax = drawn(sweep, "best_form", x="food", y="f_min")
+        colours.append(ax.images[0].get_array()[0, [0, -1]].tolist())
+        assert ax.collections[0].get_offsets().tolist() == [[1, 0]]
+    assert colours[0] == colours[1][::-1]
+
+
 def test_lines_of_winners_show_each_ones_share(known_winners):
     ax = drawn(known_winners, "best", x="f_min", where={"food": 1})
     shares = {line.get_label(): line.get_ydata().tolist() for line in ax.lines}

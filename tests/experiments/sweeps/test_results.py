@@ -70,7 +70,7 @@ def test_a_cell_is_ranked_as_fit_ranks_its_rows(out, noise, table, options):
     base = {"competition": "contest", "noise": noise}
     sweep = run_sweep({"seed": 2, "replicates": 3, "base": base, "fit": table}, out)
     ranking = analysis.fit(sweep.series().drop(columns="cell"), **options)
-    ours = sweep.fits.drop(columns="cell")
+    ours = sweep.fits.drop(columns="cell").rename(columns={"n_parameters": "k"})
     assert list(ours) == list(ranking.table)
     for name in ours:
         assert ours[name].dropna().tolist() == ranking.table[name].dropna().tolist(), name
@@ -158,6 +158,14 @@ def test_duckdb_joins_the_three_tables(whole):
     """).fetchall()
     assert len(found) == 24
     np.testing.assert_allclose(np.array(found)[:, ::2], np.array(found)[:, 1::2])
+
+
+@pytest.mark.parametrize("table", ["cells", "fits"])
+def test_sql_finds_every_column_by_its_name(whole, table):
+    expected = getattr(whole, table)
+    names = ", ".join(f'"{name}"' for name in expected.select_dtypes("number"))
+    found = duckdb.sql(f"select {names} from '{whole.folder}/{table}.parquet'").fetchall()
+    np.testing.assert_array_equal(np.array(found, float), expected.select_dtypes("number"))
 
 
 def test_lost_series_are_reported_and_not_left_out(whole, out):
