@@ -246,6 +246,8 @@ def _remarks(
         (counts.labels[position], ("skipped", f"No forecast: {reason}."))
         for position, reason in skipped.items()
     ]
+    if futures.supplied is not None:
+        doubts += [(None, (text, text)) for text in futures.supplied.warnings]
     seen = set()
     for position, projection in projections.items():
         panel, label = panel_of[position], projection.origin.label
@@ -257,7 +259,7 @@ def _remarks(
         for remark in (
             *remarks.doubts_about_paths(projection, results[position][1][0, -1]),
             *remarks.doubts_about_covariates(projection, futures, panel),
-            *remarks.doubts_about_record(projection, counts),
+            *remarks.doubts_about_record(projection, futures, counts),
         ):
             doubts.append((label, remark))
     several = len(projections) + len(skipped) > 1

@@ -47,7 +47,7 @@ class Panel:
         self.fits = [fit for fit in ranking.fits if fit.ok]
         if not self.fits:
             raise InputError(min(ranking.fits, key=lambda fit: fit.k).status)
-        self.criterion = ranking.criterion
+        self.ranking, self.criterion = ranking, ranking.criterion
         self.weights = criteria.weights(self.fits, self.criterion)
         self.shown = [
             position

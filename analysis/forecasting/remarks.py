@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from analysis.diagnosis.weaknesses import cautions
 from analysis.forecasting.ensembles import Floats, fitted_growth
 from analysis.forecasting.futures import Futures
 from analysis.forecasting.panel import Panel
@@ -22,6 +23,12 @@ Remark = tuple[str, str]
 STRAYING = 0.05
 _OF_A_KIND = 2
 _WALK = "drift"
+# The cautions of `fit` that also make a projection wild.
+_OVERFITTING = {
+    "reversal": "makes growth rise with density in some steps",
+    "leverage": "bends to pass through single steps",
+    "few-steps": "has few steps for its parameters",
+}
 
 
 def condensed(remarks: Iterable[tuple[str | None, Remark]], *, several: bool) -> list[str]:
@@ -34,8 +41,8 @@ def condensed(remarks: Iterable[tuple[str | None, Remark]], *, several: bool) ->
         for text, labels in list(texts.items())[:_OF_A_KIND]:
             named = several and labels != [None]
             lines.append(f"Series {listing(labels, 4)}: {text}" if named else text)
-        if more := sum(map(len, list(texts.values())[_OF_A_KIND:])):
-            lines[-1] += f" Likewise for {more:,} more series."
+        if more := [label for labels in list(texts.values())[_OF_A_KIND:] for label in labels]:
+            lines[-1] += f" Likewise, with other figures, for series {listing(more, 4)}."
     return lines
 
 
@@ -77,6 +84,13 @@ def doubts_about_fits(panel: Panel, futures: Futures) -> Iterator[Remark]:
             "edges",
             f"Estimates lie on an edge of their domain in {named}. The data do not settle "
             "such a curve, and it can be extreme beyond them.",
+        )
+    kinds = set(cautions(panel.ranking)["kind"])
+    if signs := [sign for kind, sign in _OVERFITTING.items() if kind in kinds]:
+        yield (
+            "overfitting",
+            f"The leading candidate, {panel.fits[0].candidate}, {', and '.join(signs)}. It may "
+            "follow noise. Compare the forecast under --criterion aicc, or with simpler --forms.",
         )
     if panel.failures:
         yield "failures", f"{panel.failures} refits failed, and the estimates took their place."
@@ -153,10 +167,11 @@ def doubts_about_covariates(
         if name in futures.shift and np.isnan(known).any():
             pool = future.shifted[name]
             outside += np.isnan(known).sum() * np.mean((pool < low) | (pool > high))
+        shown = f"lag({name},{expression.lag})" if expression.lag else name
         if outside >= min(1, STRAYING * projection.horizon):
             yield (
                 f"range of {expression.text}",
-                f"{outside / projection.horizon:.0%} of the future values of {name} lie outside "
+                f"{outside / projection.horizon:.0%} of the future values of {shown} lie outside "
                 f"the range of the data ({low:.6g} to {high:.6g}). Its effect is extrapolated.",
             )
     for name, past in future.past.items():
@@ -171,7 +186,9 @@ def doubts_about_covariates(
             )
 
 
-def doubts_about_record(projection: Projection, counts: Counts) -> Iterator[Remark]:
+def doubts_about_record(
+    projection: Projection, futures: Futures, counts: Counts
+) -> Iterator[Remark]:
     """What was observed, and yet plays no part in the forecast."""
     origin, future = projection.origin, projection.future
     seen = (values for values in (counts.count, counts.next_count) if values is not None)
@@ -181,14 +198,15 @@ def doubts_about_record(projection: Projection, counts: Counts) -> Iterator[Rema
             "Steps to a count of 0 cannot be fitted, so the forecast misses such crashes and the "
             "risk may be too low. If 0 means not counted, give --missing 0.",
         )
+    mend = f" If its values are for later times, give those in a column {counts.time_column}."
+    mend = "" if futures.supplied and futures.supplied.timed else mend
     for name, replaced in future.replaced.items():
         for offset, value in list(replaced.items())[:1]:
             time = counts.show_time(origin.time + offset * origin.interval)
             yield (
                 f"replaced {name}",
                 f"--future replaces the recorded {name} of {time}, {value:g}, with "
-                f"{future.known[name][offset]:g}. If its values are for later times, give those "
-                f"in a column {counts.time_column}.",
+                f"{future.known[name][offset]:g}.{mend}",
             )
 
 

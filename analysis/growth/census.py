@@ -159,9 +159,12 @@ def _windows(
                 "give a list of such texts or of pairs."
             )
         ends = [end.strip() if isinstance(end, str) else end for end in ends]
-        first, last = (None if end in ("", None) else counts.clock.read(end) for end in ends)
-        label = ":".join("" if end is None else counts.show_time(end) for end in (first, last))
-        span = (-math.inf if first is None else first, math.inf if last is None else last)
+        first, last = (None if end in ("", None) else counts.clock.span(end) for end in ends)
+        label = ":".join(
+            "" if at is None else counts.show_time(at[0]) if at[0] == at[1] else str(end)
+            for end, at in zip(ends, (first, last), strict=True)
+        )
+        span = (-math.inf if first is None else first[0], math.inf if last is None else last[1])
         if span[0] >= span[1]:
             raise InputError(f"--window {label} must end after it starts.")
         spans["all" if label == ":" else label] = span
@@ -254,6 +257,11 @@ def _doubts(rates: pd.DataFrame) -> list[str]:
         doubts.append(
             f"A count of 0 has no logarithm{cases(zeros)}. The estimators on ln N leave zeros out, "
             "and so miss a crash or an extinction. If 0 means not counted, give --missing 0."
+        )
+    if len(falling := rates[(rates["r"] < 0) & rates["k"].notna()]):
+        doubts.append(
+            f"The logistic has r < 0{cases(falling)}, so its k is the level from which the counts "
+            "fall away, and no carrying capacity."
         )
     line, walk = (rates[rates["estimator"] == name] for name in ("regression", "drift"))
     if len(line) and len(walk):

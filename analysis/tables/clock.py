@@ -17,6 +17,7 @@ from analysis.tables.numerals import read_number
 from analysis.tables.table import Table, factorize, label
 
 _DAY = timedelta(days=1)
+_INSTANT = 1e-8
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
@@ -60,16 +61,23 @@ class Clock:
 
     def read(self, time: Any) -> float:
         """The number for a time that is written like those of the file."""
+        return self.span(time)[0]
+
+    def span(self, time: Any) -> tuple[float, float]:
+        """The first and last moment of a time. Among dates, a year or a month has a length."""
         text = label(time)
         if not dates.is_calendar_label(text) and (bare := dates.without_word([text])):
             text = bare[1][0]
         if self.origin is not None and (moment := dates.read_date(text, self.date_order)):
-            return self.number(moment)
-        value = dates.season_start(text) or read_number(text, ".")
-        if value is None or (self.origin is not None and self.unit != "year"):
+            first, over = self.number(moment), self.number(dates.period_end(text, moment))
+            return first, max(first, over - _INSTANT)
+        season = dates.season_start(text)
+        value = season or read_number(text, ".")
+        if value is None or (self.origin is not None and (self.unit != "year" or season)):
             example = next(iter(self.written.values()), "1990")
             raise InputError(f"{text!r} is not a time of this table. Write it like {example}.")
-        return float(value)
+        whole_year = self.has_dates and float(value).is_integer()
+        return float(value), value + whole_year * (1 - _INSTANT)
 
     def number(self, moment: datetime) -> float:
         assert self.origin is not None
@@ -185,6 +193,11 @@ def read_times(
 
 
 def _not_a_time(column: str, cell: Any) -> str:
+    if re.fullmatch(r"\d+:\d\d(:\d\d)?", label(cell)):
+        return (
+            f"{column} is {names.quote(cell)}, a time of day with no date. Write it as a number of "
+            "hours (8.5), or with its date (1985-08-31 08:30)."
+        )
     return (
         f"{column} is {names.quote(cell)}, which is not a time like the others. Write all as "
         "numbers, as dates (1985-08-31) or as seasons (1985/86)."

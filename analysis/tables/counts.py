@@ -83,9 +83,7 @@ class Counts:
 
         Text in it is an error, or NaN under `each`.
         """
-        values, flaws = _covariate(self.table, name)
-        if flaws and not self.each:
-            raise _first_flaw(self.table, flaws)
+        values = _covariate(self.table, name)[0] if self.each else covariate(self.table, name)
         return values if self._rows is None else values[self._rows]
 
     def to_frame(self) -> pd.DataFrame:
@@ -236,6 +234,14 @@ def _read_counts(table: Table, column: str, flaws: dict[int, str]) -> NDArray[np
             f"{column} is {values[row]:g}, and a count cannot be negative. If that means "
             f"a missing count, give --missing={values[row]:g}."
         )
+    return values
+
+
+def covariate(table: Table, column: str) -> NDArray[np.float64]:
+    """A column as numbers. Text in it is refused, and so is an undeclared code such as -999."""
+    values, flaws = _covariate(table, column)
+    if flaws:
+        raise _first_flaw(table, flaws)
     return values
 
 

@@ -105,6 +105,16 @@ def read_date(text: str, order: str) -> datetime | None:
         return None
 
 
+def period_end(text: str, start: datetime) -> datetime:
+    """When the quarter, month or week that a date names is over. Otherwise it is `start`."""
+    if _WEEK.fullmatch(text):
+        return start + timedelta(weeks=1)
+    if _QUARTER.fullmatch(text):
+        return from_months(to_months(start) + 3)
+    named = _named_parts(text) and len(re.findall(r"\d+", text)) == 1
+    return from_months(to_months(start) + 1) if named or _YEAR_MONTH.fullmatch(text) else start
+
+
 def _numeric_parts(text: str, order: str) -> Sequence[str] | None:
     if match := _TRIPLE.fullmatch(text):
         a, b, c = match[1], match[3], match[4]

@@ -201,3 +201,56 @@ def test_replacing_a_recorded_value_is_warned_of(years, warned):
     warnings = forecast(ranking, future=future, refits=0, paths=100, seed=1).warnings
     text = f"replaces the recorded snow of 2030, {table['snow'].iloc[-1]:g}, with 3."
     assert [text in warning for warning in warnings if "replaces" in warning] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("first", "every", "written"),
+    [
+        ("2000-11-15", pd.DateOffset(years=1), "%Y"),
+        ("2000-01-01", pd.DateOffset(years=1), "%Y"),
+        ("2000-11-15", pd.DateOffset(years=1), "%Y-%m"),
+        ("2000-01-31", "ME", "%Y-%m"),
+        ("2000-01-01", "MS", "%b %Y"),
+        ("2000-01-09", "7D", "%G-W%V"),
+    ],
+)
+def test_a_supplied_period_stands_for_the_census_within_it(first, every, written):
+    whole = series(lateral, **QUIET).drop(columns="year")
+    whole["date"] = pd.date_range(first, periods=len(whole), freq=every)
+    ranking = analysis.fit(whole[:31], covariates="log(snow)", forms="ricker-classic")
+    future = whole[["snow"]].assign(date=whole["date"].dt.strftime(written))[31:]
+    rows = best_of(ranking, horizon=6, future=future)
+    assert rows["median"].tolist() == pytest.approx(whole["count"][31:].tolist(), rel=1e-4)
+
+
+@pytest.mark.parametrize(("time", "message"), [("2003-Q1", "longer than"), ("2003", "not a time")])
+def test_a_supplied_period_that_holds_several_censuses_is_refused(time, message):
+    table = snowy().drop(columns="year").assign(date=pd.date_range("2000", periods=31, freq="MS"))
+    ranking = analysis.fit(table, covariates="snow", forms="ricker-classic")
+    with pytest.raises(InputError, match=message):
+        forecast(ranking, future=pd.DataFrame({"date": [time], "snow": [3]}))
+
+
+def test_supplied_rows_and_columns_that_match_nothing_are_named():
+    sites = {site: snowy(seed=seed) for seed, site in enumerate(("North", "South"))}
+    both = pd.concat(sites, names=["site"]).reset_index(0).assign(rain=np.arange(62) % 5)
+    ranking = analysis.fit(both, count="count", covariates=["snow", "rain"], forms="drift")
+    future = pd.DataFrame({"site": ["North", "Suoth"], "year": 2031, "snow": 3, "rian": 1})
+    warnings = " ".join(forecast(ranking, future=future, refits=0, paths=100).warnings)
+    assert "The rows of Suoth" in warnings
+    assert "has no rain, and its rian is not used" in warnings
+    with pytest.raises(InputError, match="place seems to name the series"):
+        forecast(ranking, future=future[:1].rename(columns={"site": "place"}))
+
+
+def test_a_supplied_code_for_missing_is_refused():
+    future = pd.DataFrame({"year": [2031, 2032], "snow": [3, -999]})
+    with pytest.raises(InputError, match="--missing=-999"):
+        forecast(fit_walk(snowy(), covariates="snow"), future=future)
+
+
+@pytest.mark.parametrize(("steps", "warned"), [(9, True), (60, False)])
+def test_a_leading_candidate_on_few_steps_is_warned_of(steps, warned):
+    ranking = analysis.fit(snowy(steps=steps), covariates="log(snow)", forms="ricker-classic")
+    warnings = forecast(ranking, refits=0, paths=100).warnings
+    assert any("few steps for its parameters" in warning for warning in warnings) == warned

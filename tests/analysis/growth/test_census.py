@@ -188,3 +188,23 @@ def test_a_flawed_series_does_not_stop_the_others():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         fit(TIMES, np.exp(walk(0)), **options)
+
+
+@pytest.mark.parametrize("window", ["2001:2004", "2001-11:2004-11", "2001-11-15:2004-11-15"])
+def test_a_window_holds_all_of_its_last_year_or_month(window):
+    table = pd.DataFrame({"date": [f"{2000 + i}-11-15" for i in range(8)], "count": range(5, 13)})
+    (row,) = fit_census(table, estimators="drift", windows=window).rates.itertuples()
+    assert (row.window, row.n, row.r) == (window, 4, pytest.approx(np.log(9 / 6) / 3))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_level_that_a_decline_starts_from_is_no_carrying_capacity(order):
+    table = pd.DataFrame({"year": range(7), "count": [100, 97, 90, 75, 50, 26, 10][::order]})
+    warnings = fit_census(table, estimators="logistic").warnings
+    assert any("no carrying capacity" in warning for warning in warnings) == (order == 1)
+
+
+def test_times_of_day_are_explained():
+    table = pd.DataFrame({"time": ["08:00", "08:30", "09:00"], "count": [1, 2, 4]})
+    with pytest.raises(InputError, match="number of hours"):
+        fit_census(table)
