@@ -1,6 +1,6 @@
 """Candidates: a form, and a covariate or none for each of its perturbations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import product
@@ -53,6 +53,16 @@ def with_one_term_less(candidate: Candidate) -> Iterator[Candidate]:
     for _, field, _ in TERMS:
         if getattr(candidate, field) is not None:
             yield replace(candidate, **{field: None})  # type: ignore[arg-type]
+
+
+def reduced(candidate: Candidate, fixed: Mapping[str, float]) -> Candidate:
+    """The simplest candidate that is the same model once these values are held."""
+    idle = {field: None for _, field, coefficient in TERMS if fixed.get(coefficient) == 0}
+    candidate = replace(candidate, **idle)  # type: ignore[arg-type]
+    special = FORMS[candidate.form].contains
+    if special and fixed.get("a") == 1 and candidate.nonlinear is None:
+        return replace(candidate, form=special[0])
+    return candidate
 
 
 def form_names(forms: str | Sequence[str]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """One fitted candidate: its estimates, its criteria, its curve and its equation."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -78,9 +79,13 @@ class Fit:
         }
         return growth_rate(self.candidate, self.estimates, np.log(counts), centred)
 
-    def equation(self, count: str = "N") -> str:
-        """The R-function with its numbers in place. `log` is the natural logarithm."""
+    def equation(self, count: str | None = None) -> str:
+        """The R-function with its numbers in place. `log` is the natural logarithm.
+
+        `count` is the symbol for the count: by default N, unless a covariate has that name.
+        """
         self._require_estimates()
+        count = count or count_symbol(self.candidate)
         number = {name: _digits(value) for name, value in self.estimates.items()}
 
         def term(coefficient: str, name: str) -> str:
@@ -107,6 +112,15 @@ class Fit:
     def _require_estimates(self) -> None:
         if not self.ok:
             raise InputError(f"{self.candidate} has no estimates: {self.status}.")
+
+
+def count_symbol(candidate: Candidate) -> str:
+    """N, or another symbol if that is nitrogen, say."""
+    taken = set(re.findall(r"\w+", " ".join(candidate.covariates)))
+    symbol = "N"
+    while symbol in taken:
+        symbol += "_t"
+    return symbol
 
 
 def growth_rate(

@@ -24,7 +24,7 @@ class Form:
         parameters: What it estimates besides the perturbations. A shape not among them is 1.
         terms: The perturbations that it can carry.
         equation: f as text, in `{r}`, `{a}` and `{ratio}`, which is e^d.
-        contains: The forms that are special cases of it.
+        contains: The form that it becomes at a = 1, if that is one of `FORMS`.
         rate_domain: The domain of r.
     """
 

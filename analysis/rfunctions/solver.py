@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analysis.rfunctions.candidates import Candidate, with_one_term_less
+from analysis.rfunctions.candidates import Candidate, reduced, with_one_term_less
 from analysis.rfunctions.domain import Domain
 from analysis.rfunctions.fits import OK, Fit
 from analysis.rfunctions.forms import FORMS
@@ -54,7 +54,24 @@ def solve(
     for wave in _waves(tuple(candidates)):
         for (candidate, _), (fit, points) in zip(wave, list(apply(one, wave)), strict=True):
             fits[candidate], optima[candidate] = fit, points
-    return [fits[candidate] for candidate in candidates]
+    found = [fits[candidate] for candidate in candidates]
+    return _without_twins(found, fixed) if fixed else found
+
+
+def _without_twins(fits: list[Fit], fixed: Mapping[str, float]) -> list[Fit]:
+    """Held values can make candidates one model, which must get its weight only once."""
+    simplest: dict[Candidate, Candidate] = {}
+    for fit in sorted(fits, key=lambda fit: len(fit.candidate.parameters)):
+        if fit.ok:
+            simplest.setdefault(reduced(fit.candidate, fixed), fit.candidate)
+
+    def counted_once(fit: Fit) -> Fit:
+        twin = simplest.get(reduced(fit.candidate, fixed), fit.candidate)
+        if twin == fit.candidate:
+            return fit
+        return Fit(fit.candidate, fit.n, fit.k, status=f"with the values held, the same as {twin}")
+
+    return list(map(counted_once, fits))
 
 
 def searches(candidates: Sequence[Candidate]) -> int:

@@ -2,6 +2,7 @@
 
 from analysis import Fit, Ranking
 from analysis.diagnosis.support import criterion_name
+from analysis.rfunctions.fits import count_symbol
 
 _LEGENDS = {
     "ranking": (
@@ -88,7 +89,9 @@ def symbols(ranking: Ranking) -> str:
     """What the letters of the best candidate's equation stand for."""
     lag = ranking.steps.lag
     when = "t" if lag == 1 else f"t - {lag - 1}"
-    text = f"R = log(N(t+1) / N(t)), N is the count at {when}, and log is the natural logarithm."
+    n = count_symbol(ranking.best.candidate)
+    text = f"R = log({n}(t+1) / {n}(t)), {n} is the count at {when}, "
+    text += "and log is the natural logarithm."
     if ranking.best.means:
         text += " Covariates are measured from their means, at which the other estimates hold."
     return text

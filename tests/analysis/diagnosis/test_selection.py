@@ -121,9 +121,18 @@ def test_wins_equal_those_of_a_bootstrap_of_regressions(criterion):
     assert found["wins"].to_dict() == pytest.approx({"V": wins / 99, "none": 1 - wins / 99})
 
 
-def test_the_bootstrap_holds_fixed_parameters_and_shares_ties():
-    ranking = analysis.fit(regulated(5), forms="ricker,ricker-classic", fixed={"a": 1})
-    assert diagnosis.bootstrap_wins(ranking, resamples=19)["wins"].tolist() == [0.5, 0.5]
+@pytest.mark.parametrize(("fixed", "winner"), [({}, "ricker-classic"), ({"r_max": 9}, "gompertz")])
+def test_the_bootstrap_holds_fixed_parameters(fixed, winner):
+    table = regulated(5, 200, start=5, v=0)
+    ranking = analysis.fit(table, forms="ricker-classic,gompertz", fixed=fixed)
+    wins = diagnosis.bootstrap_wins(ranking, resamples=19, seed=1).set_index("form")["wins"]
+    assert wins[winner] > 0.9
+
+
+def test_the_bootstrap_shares_ties():
+    table = regulated(5, 200, v=0.3).assign(twice=lambda table: 2 * table["rain"])
+    ranking = analysis.fit(table, covariates=["rain", "twice"], forms="drift")
+    assert diagnosis.bootstrap_wins(ranking, resamples=19, seed=1)["wins"].tolist() == [0.5, 0.5, 0]
 
 
 def warnings(frame, **options):

@@ -139,3 +139,27 @@ def test_candidate_sets_have_the_documented_sizes():
 def test_bad_options_name_their_mend(options, message):
     with pytest.raises(analysis.InputError, match=message):
         analysis.fit(population(1), count="N", **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "same"),
+    [
+        (
+            {"forms": "ricker,mss,hassell,ricker-classic,beverton-holt", "fixed": {"a": 1}},
+            {"forms": "ricker-classic,beverton-holt"},
+        ),
+        ({"forms": "mss,hassell", "fixed": {"a": 1}}, {"forms": "beverton-holt"}),
+        ({"covariates": "z", "fixed": {"v": 0, "l": 0, "c": 0}}, {}),
+    ],
+)
+def test_candidates_that_held_values_make_one_model_get_one_weight(options, same):
+    table, expected = (analysis.fit(population(1), **o).table for o in (options, same))
+    assert table["weight"].dropna().tolist() == pytest.approx(expected["weight"].tolist())
+    assert table["status"][len(expected) :].str.contains("the same as").all()
+
+
+def test_the_count_gets_another_symbol_beside_a_covariate_named_n():
+    table = population(1, v=0.3).rename(columns={"N": "count", "z": "N"})
+    best = analysis.fit(table, count="count", covariates="N", forms="ricker-classic").best
+    value = eval(best.equation().removeprefix("R = "), {"N_t": 80, "N": 0.5, "exp": math.exp})
+    assert value == pytest.approx(best.predict(80, {"N": 0.5}), rel=1e-5)
