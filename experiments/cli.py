@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -61,6 +62,10 @@ def main() -> None:
     # and once more at exit, would be a quarter of a short command's time.
     gc.set_threshold(50_000, 20)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A legacy code page lacks λ, and perhaps the user's names. Files and pipes get UTF-8.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         _app()(prog_name="densdep")
     except (SystemExit, KeyboardInterrupt) as end:

@@ -1,5 +1,8 @@
 import io
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -119,3 +122,12 @@ def test_bad_input_exits_2_with_the_mend(growth, line, message):
     run = growth(line)
     assert (run.returncode, run.stdout) == (2, "")
     assert message in run.stderr
+
+
+def test_output_is_utf8_whatever_the_code_page(tmp_path):
+    (tmp_path / "ages.csv").write_text(FILES["ages.csv"])
+    command = [sys.executable, "-m", "experiments", "growth", "life-table", tmp_path / "ages.csv"]
+    legacy = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert (
+        "λ".encode() in subprocess.run(command, env=legacy, capture_output=True, check=True).stdout
+    )
