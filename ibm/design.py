@@ -33,6 +33,8 @@ def choose_runs(runs: int | range | None, total: int) -> range:
     """All of `total` runs, or the one run or the range of runs that was asked for."""
     if runs is None:
         return range(total)
+    if isinstance(runs, list | tuple | np.ndarray):
+        raise InputError("runs must be one run's number, or a range such as range(10, 20).")
     if not isinstance(runs, range):
         run = whole("run", runs, 0, total - 1)
         return range(run, run + 1)

@@ -1,5 +1,6 @@
 """Read the survivorship and fecundity of a life table, however its survival is given."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ Array = NDArray[np.float64]
 
 MOST_AGES = 10_000
 _AGE = ("age x ages pivotalage ageclass alter edad", "day days week weeks month months year years")
+_AGE_CLASS = re.compile(r"[\d.]+ ?([-–] ?[\d.]+|\+)")
 _FECUNDITY = ("mx", "bx fecundity fertility", "fx m b births offspring daughters")
 # In order of preference, for the many tables that print them all.
 _SURVIVAL = {
@@ -51,12 +53,21 @@ def read_schedule(
         )
     guessed = mx is None
     age, mx = _column(table, age, "age", _AGE), _column(table, mx, "mx", _FECUNDITY)
+    for row, text in enumerate(table.text(age)):
+        if _AGE_CLASS.fullmatch(text):
+            raise InputError(
+                f"{table.where(row)}: {age} is the class {text!r}. Give one age for each class: "
+                "its middle, with the survival to that age."
+            )
     ages = _not_negative(table, age, table.numbers(age, complete=True))
     rows = _by_age(table, ages)
     kind, column = _survival_column(table, survival, rows[0], ages.min())
     if len({age, mx, column}) < 3:
         raise InputError(f"--age, --{kind} and --mx must name different columns.")
-    notes = [*table.notes, f"Age: {age}. Survival: {column}, {_MEANINGS[kind]}. Fecundity: {mx}."]
+    notes = [
+        *table.notes,
+        f"Age: {age}. Survival: {column}, {_MEANINGS[kind]}. Fecundity: {mx}, per individual.",
+    ]
     warnings: list[str] = []
     ages = ages[rows]
     if kind in ("px", "qx"):

@@ -92,10 +92,12 @@ def _sections(census: "Census") -> dict[str, Any]:
         title += " (the logistic's r is that at low density)"
     if census.step != 1:
         title += ". Doubling and halving times are in the units of the time column"
+    others = (
+        "Other estimates (intercept is ln N, and n0 is N, at the first count; the process variance "
+        f"is per {census.per})"
+    )
     tables = {
         title: rates[keys + main],
-        "Other estimates (intercept is ln N, and n0 is N, at the first count)": rates[
-            keys + details
-        ].dropna(subset=details, how="all"),
+        others: rates[keys + details].dropna(subset=details, how="all"),
     }
     return {name: table.dropna(axis=1, how="all") for name, table in tables.items() if len(table)}

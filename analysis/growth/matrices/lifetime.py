@@ -33,6 +33,8 @@ def find_lifetime(
     if slowest.root >= -1e-12 * (np.abs(np.diag(square.values)).max() if continuous else 1):
         stages = listing((square.stages[i] for i in np.concatenate(slowest.leading)), 8)
         reason = f"a cohort never dies out in the stage {stages}, which is immortal"
+        if (square.values - fertility).sum(axis=0).max() > 1 + 1e-9 and not continuous:
+            reason += " as it stands; --fertility may have missed some births"
         return Lifetime(undefined=dict.fromkeys(_ALL, reason))
     offspring = np.linalg.solve(-change.T, fertility.T).T
     newborn = np.flatnonzero(fertility.any(axis=1))

@@ -167,9 +167,18 @@ def _doubts(square: Square, table: Table, continuous: bool, transpose: bool) -> 
             f"{square.name} has no entry between 0 and 1 below its first row, where chances of "
             "survival usually stand. If those are percentages, write 85% as 0.85."
         )
+    elif (values[0, 1:] > 1).any() and (onward := np.diag(values, -1) > 1).any():
+        at = int(onward.argmax())
+        doubts.append(
+            f"{square.name} has {values[at + 1, at]:g} from the stage {square.stages[at]} to "
+            f"{square.stages[at + 1]}. If that is a chance of survival, write 85% as 0.85."
+        )
     # Entries above 1 are births, which lead to the first stage and seldom from it alone.
     many = values > 1
     backwards = many[1:, 0].any() and not np.triu(many, 1).any()
+    # And growth leads from each stage to the next, seldom only to the one before.
+    shrinking = len(values) > 2 and np.diag(values, 1).all() and not np.diag(values, -1)[1:].any()
+    backwards |= shrinking and values[1:, 0].any()
     if backwards or (not transpose and words(table.columns[0])[:1] == ["from"]):
         mend = "leave out" if transpose else "give"
         doubts.append(

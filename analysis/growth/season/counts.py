@@ -22,10 +22,14 @@ LARGEST_COUNT = 1e30
 
 _STAGE_NAMES = (
     r"e|eggs?|ova|eier|oeufs?|huevos?",
-    r"j|juvs?|juveniles?|larvae?|larvas|nymphs?|immatures?",
+    r"j|juvs?|juveniles?|larvae?|larvas|nymphs?|immatures?|pupae?|pupas"
+    r"|(proto|deuto|trito)nymphs?|instars?\d*",
     r"a|ads?|adults?|adultes?|adultos?",
 )
 _REPLICATE_NAMES = names.SERIES | names.WEAK_SERIES | {"replicates", "tree", "plant", "block"}
+_TREATMENT_NAMES = frozenset(
+    ("treatment", "treat", "trt", "species", "cultivar", "variety", "strain", "genotype", "dose")
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class StageCounts:
     replicates: list[str]
     unit: str | None
     notes: list[str]
+    warnings: list[str]
 
     def mean(self, chosen: NDArray[np.intp] | slice = slice(None)) -> Array:
         """The mean of those chosen replicates that were counted at each time."""
@@ -104,7 +109,20 @@ def read_stages(
     values[codes, :, columns] = counts[:, rows].T
     if origin != 0 or clock.has_dates:
         notes.append(f"Times and windows are counted from {time} {clock.show(origin)}.")
-    return StageCounts(distinct, values, [labels[i] for i in used], clock.unit, notes)
+    warnings = _pooled_treatments(table, rows)
+    return StageCounts(distinct, values, [labels[i] for i in used], clock.unit, notes, warnings)
+
+
+def _pooled_treatments(table: Table, rows: NDArray[np.intp]) -> list[str]:
+    warnings = []
+    for column in names.named(table.columns, _TREATMENT_NAMES):
+        kinds = dict.fromkeys(filter(None, np.array(table.text(column), dtype=object)[rows]))
+        if len(kinds) > 1:
+            warnings.append(
+                f"The counts of every {column} ({names.listing(kinds, 4)}) are averaged together, "
+                "so r is that of none of them. To compare them, give each a table of its own."
+            )
+    return warnings
 
 
 def _split(table: Table, given: Sequence[str] | str | None, mark: str) -> Sequence[str]:
@@ -163,7 +181,7 @@ def _stage_columns(table: Table, taken: list[str], notes: list[str]) -> list[str
     if not in_order:
         raise InputError(
             f"{table.name}: name the columns of eggs, juveniles and adults with --stages A,B,C "
-            "(B+C adds two columns). Each stage needs its own. "
+            "(B+C adds two columns). Each stage needs its own column of counts. "
             f"The columns are: {names.listing(table.columns)}."
         )
     roles = (f"{column} as {stage}" for column, stage in zip(numeric, STAGES, strict=True))

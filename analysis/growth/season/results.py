@@ -98,7 +98,10 @@ def gather(
         unit=counts.unit,
         seed=seed,
         notes=tuple(counts.notes),
-        warnings=tuple(cautions(counts, rate_table, ranking, parameter_table, weights)),
+        warnings=(
+            *counts.warnings,
+            *cautions(counts, rate_table, ranking, parameter_table, weights),
+        ),
     )
 
 

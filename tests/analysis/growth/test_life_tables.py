@@ -143,3 +143,8 @@ def test_births_that_may_be_totals_are_used_only_on_request(name):
     with pytest.raises(InputError, match=f"all the births at that age.*--mx {name}"):
         analyse(**columns)
     assert analyse({"mx": name}, **columns).r0 == pytest.approx(0.5 + 0.75 + 0.2)
+
+
+def test_age_classes_are_explained():
+    with pytest.raises(InputError, match="Give one age for each class"):
+        analyse(age=["0-4", "5-9", "10-14", "15+"], lx=LX, mx=MX)

@@ -100,3 +100,15 @@ def test_an_impossible_matrix_is_refused_with_its_cause(saved, text, options, me
 def test_survival_in_percent_is_suspected(scale, warned):
     model = analyse_matrix([[0, 1, 3], [0.5 * scale, 0, 0], [0, 0.4 * scale, 0]])
     assert any("percentages" in warning for warning in model.warnings) == warned
+
+
+def test_one_survival_in_percent_is_suspected():
+    (warning,) = analyse_matrix([[0, 0, 4], [50, 0, 0], [0, 0.5, 0.1]]).warnings
+    assert "write 85% as 0.85" in warning
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_a_matrix_that_only_shrinks_is_suspected_of_being_transposed(transpose):
+    slow = [[0, 0.01, 0.1], [0.9, 0.9, 0], [0, 0.07, 0.95]]
+    warnings = analyse_matrix(slow, transpose=transpose).warnings
+    assert any("wrong way round" in warning for warning in warnings) == transpose

@@ -63,7 +63,7 @@ def test_dates_of_replicates_give_the_r_of_their_days(trees):
 
 def test_guessed_and_unused_columns_are_noted(read):
     assert "x1 as eggs, x2 as juveniles" in read("t,x1,x2,x3\n" + ROWS).notes[0]
-    assert "not used: pupae" in read("t,E,J,A,pupae\n" + ROWS.replace("\n", ",1\n")).notes[0]
+    assert "not used: rain" in read("t,E,J,A,rain\n" + ROWS.replace("\n", ",1\n")).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -90,3 +90,15 @@ def test_guessed_and_unused_columns_are_noted(read):
 def test_bad_tables_are_refused_with_the_cause(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def test_pupae_beside_larvae_are_not_dropped(read):
+    with pytest.raises(InputError, match="--stages"):
+        read("day,eggs,larvae,adults,pupae\n" + ROWS.replace("\n", ",1\n"))
+
+
+@pytest.mark.parametrize(("second", "warned"), [("sprayed", True), ("control", False)])
+def test_pooled_treatments_are_warned_of(read, second, warned):
+    trees = ROWS.replace("\n", ",1,control\n") + ROWS.replace("\n", f",2,{second}\n")
+    season = read("day,eggs,juveniles,adults,tree,treatment\n" + trees)
+    assert any("averaged together" in warning for warning in season.warnings) == warned
