@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property
 from itertools import product
 
 from analysis.errors import InputError
@@ -24,11 +25,11 @@ class Candidate:
     lateral: str | None = None
     nonlinear: str | None = None
 
-    @property
+    @cached_property
     def drivers(self) -> tuple[str | None, str | None, str | None]:
         return self.vertical, self.lateral, self.nonlinear
 
-    @property
+    @cached_property
     def covariates(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for name in self.drivers if name is not None))
 
@@ -37,7 +38,7 @@ class Candidate:
         """ "none", "V", "V+L+NL" and so on."""
         return "+".join(term[0] for term in self._terms()) or "none"
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
         return FORMS[self.form].parameters + tuple(term[2] for term in self._terms())
 

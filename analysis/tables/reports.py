@@ -17,6 +17,8 @@ def with_merged_cells_filled(table: Table) -> Table:
     """
     for column in names.named(table.columns, names.SERIES | names.PLACES | names.YEAR | {"region"}):
         cells = table.cells(column)
+        if cells.dtype.kind in "iu" and not cells.hasnans:
+            continue
         head = [label(cell) for cell in cells.iloc[:_SAMPLE].tolist()]
         repeated = any(a and a == b for a, b in pairwise(head))
         counted = names.key(column) in names.COUNT and table.is_numeric(column)

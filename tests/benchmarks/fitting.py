@@ -39,12 +39,13 @@ print(f"{{len(rows):>11,}} rows  {{time.perf_counter() - start:6.2f}} s  data",
 
 
 def ours(frame, **options):
+    """The median of five, after a call that loads the kernels. The peers' start is not timed."""
     times = []
-    for _ in range(3):
+    for _ in range(6):
         start = time.perf_counter()
         ranking = analysis.fit(frame, threads=1, **options)
         times.append(time.perf_counter() - start)
-    return np.median(times), ranking
+    return np.median(times[1:]), ranking
 
 
 def compare(peer, our_seconds, our_loglik, seconds, loglik):
